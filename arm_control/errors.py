@@ -1,0 +1,26 @@
+"""The one exception and the one warning that this package raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+_MOST_CHOICES_LISTED = 12
+
+
+class ArmControlError(Exception):
+    """A refusal. The message says where, what, and what to do."""
+
+
+class ArmControlWarning(UserWarning):
+    """Something was usable, but probably not what its author meant."""
+
+
+def suggest(name: object, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest of `choices`, or else lists them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(name)[:200], known, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    more = ", ..." if len(known) > _MOST_CHOICES_LISTED else "."
+    return f"Choose from: {', '.join(known[:_MOST_CHOICES_LISTED])}{more}"
