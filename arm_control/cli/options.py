@@ -1,0 +1,71 @@
+"""The flags that commands share.
+
+A flag that was not given is None, so that the parameter file can supply its value.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "reach") -> None:
+    """Add --robot --tip --base --controller --task --params --seed --json."""
+    add = parser.add_argument
+    add(
+        "--robot",
+        help="two_link, three_link (the default), seven_link, a URDF or xacro file, "
+        "or a package:// URL",
+    )
+    add("--tip", metavar="LINK", help="the link to control (default: the evident end of the arm)")
+    add("--base", metavar="LINK", help="the link that goals are given in (default: the root)")
+    add("--controller", metavar="NAME", help="a controller, such as pd (the default), lqr or spsa")
+    add(
+        "--task",
+        metavar="NAME",
+        default=task,
+        help="reach, circle or hold" + (f" (default: {task})" if task else ""),
+    )
+    add("--params", metavar="FILE", help="a ROS 2 parameter file, like those in config/")
+    add("--seed", metavar="N", type=_seed, help="seeds the task, noise and sampling (default: 0)")
+    add("--json", action="store_true", help="print one JSON object on stdout")
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named flags that the user gave."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def seconds(text: str) -> float:
+    """Parse a positive time, as an argparse `type`."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number of seconds, not {text!r}")
+    return value
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Print strict JSON on one line: arrays become lists, and NaN and infinity become null."""
+    print(json.dumps(_plain(result), allow_nan=False))
+
+
+def _seed(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**31):
+        raise argparse.ArgumentTypeError(f"must be a whole number below 2^31, not {text!r}")
+    return int(text)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Tasks, settings, and closed-loop runs that need no ROS."""

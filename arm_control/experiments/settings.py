@@ -1,0 +1,113 @@
+"""Each node's parameters: the shipped `config/` files, overlaid with the user's file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from arm_control.description import share_directory
+from arm_control.errors import ArmControlError, suggest
+from arm_control.experiments.parameter_file import Entry, Section, read_parameter_file
+from arm_control.parameters import Spec, param
+
+# For each node, the names of its parameters. Given as `Parameters.specs()`, values are checked too.
+Known: TypeAlias = "Mapping[str, Collection[str] | Mapping[str, Spec]]"
+
+# Declared by rclpy on every node.
+_BUILT_IN: dict[str, Spec] = {
+    "use_sim_time": param(False, "", "Take time from /clock.").metadata["spec"],
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Sections of parameter files. As in ROS, a later section overrides an earlier one."""
+
+    sections: tuple[Section, ...]
+    known: Known | None = None
+
+    def for_node(self, name: str, namespace: str = "") -> dict[str, Any]:
+        """Return the values for one node, each of a type that a ROS parameter can hold."""
+        path = [*_tokens(namespace), name]
+        keys = None if self.known is None else self.known.get(name)
+        values = {}
+        for section in self.sections:
+            if _matches(_pattern_tokens(section.pattern), path):
+                for entry in section.entries:
+                    if keys is None or _takes(keys, entry.key):
+                        values[entry.key] = _clean(entry, keys or ())
+        # An empty list means "not set", and ROS cannot tell its type.
+        return {key: value for key, value in values.items() if value != []}
+
+
+def load_settings(params_file: str | Path | None = None, known: Known | None = None) -> Settings:
+    """Read the shipped configuration and `params_file`, and refuse what `known` does not list."""
+    shipped = [
+        section
+        for path in sorted((share_directory() / "config").glob("*.yaml"))
+        for section in read_parameter_file(path)
+    ]
+    own = read_parameter_file(Path(params_file).expanduser()) if params_file else []
+    if known is not None:
+        for section in own:
+            _check(section, known)
+    return Settings((*shipped, *own), known)
+
+
+def _check(section: Section, known: Known) -> None:
+    name = _pattern_tokens(section.pattern)[-1]
+    if name in ("*", "**"):
+        nodes, owner = list(known), "no node has a parameter"
+    elif name in known:
+        nodes, owner = [name], f"{name} has no parameter"
+    else:
+        raise ArmControlError(f"{section.where}: there is no node {name!r}. {suggest(name, known)}")
+    for entry in section.entries:
+        takers = [node for node in nodes if _takes(known[node], entry.key)]
+        if not takers:
+            others = [node for node in known if entry.key in known[node]]
+            keys = sorted({key for node in nodes for key in known[node]})
+            hint = f"It belongs to {', '.join(others)}." if others else suggest(entry.key, keys)
+            raise ArmControlError(f"{entry.where}: {owner} {entry.key!r}. {hint}")
+        for node in takers:
+            _clean(entry, known[node])
+
+
+def _takes(keys: Collection[str], key: str) -> bool:
+    return key in keys or key in _BUILT_IN
+
+
+def _clean(entry: Entry, keys: Collection[str]) -> Any:
+    """Return the entry's value in its parameter's own type, where that is known."""
+    spec = {**_BUILT_IN, **(keys if isinstance(keys, Mapping) else {})}.get(entry.key)
+    if spec is None:
+        return entry.value
+    # A link may be called 7, or "on".
+    as_typed = isinstance(spec.default, str) and entry.text is not None
+    try:
+        value = spec.check(entry.key, entry.text if as_typed else entry.value)
+    except ArmControlError as error:
+        raise ArmControlError(f"{entry.where}: {error}") from None
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _tokens(name: str) -> list[str]:
+    return [token for token in name.split("/") if token]
+
+
+def _pattern_tokens(pattern: str) -> list[str]:
+    """A bare name holds in any namespace; ROS would drop its values there without a word."""
+    return _tokens(pattern if "/" in pattern else f"**/{pattern}") or [pattern]
+
+
+def _matches(pattern: Sequence[str], path: Sequence[str]) -> bool:
+    """Match a node's full name, where `*` stands for one token and `**` for any number."""
+    matched = {0}  # How many tokens of the path the pattern so far can stand for.
+    for token in pattern:
+        if token == "**" and matched:
+            matched = set(range(min(matched), len(path) + 1))
+        else:
+            matched = {n + 1 for n in matched if n < len(path) and token in ("*", path[n])}
+    return len(path) in matched
