@@ -1,0 +1,121 @@
+"""Between ROS messages and the arrays that the library takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, Twist, Vector3, Wrench
+from rclpy.node import Node
+from scipy.spatial.transform import Rotation
+
+from arm_control.arrays import Array, Vector, checked
+from arm_control.errors import ArmControlError, suggest
+
+NANOSECONDS = 1_000_000_000
+_SHORTEST_QUATERNION = 1e-6
+
+
+def to_nanoseconds(time: Time | Duration) -> int:
+    """Return a stamp or a duration as an integer; a float would round today's date to 0.2 µs."""
+    return int(time.sec * NANOSECONDS + time.nanosec)
+
+
+def to_stamp(nanoseconds: int) -> Time:
+    """Return the stamp of a time in nanoseconds."""
+    return Time(sec=nanoseconds // NANOSECONDS, nanosec=nanoseconds % NANOSECONDS)
+
+
+def from_xyz(name: str, message: Point | Vector3) -> Vector:
+    """Return a point or a vector as a finite array."""
+    return checked(name, [message.x, message.y, message.z], (3,))
+
+
+def to_point(xyz: Vector) -> Point:
+    """Return three numbers as a point."""
+    return Point(x=float(xyz[0]), y=float(xyz[1]), z=float(xyz[2]))
+
+
+def to_vector3(xyz: Vector) -> Vector3:
+    """Return three numbers as a vector."""
+    return Vector3(x=float(xyz[0]), y=float(xyz[1]), z=float(xyz[2]))
+
+
+def to_quaternion(rotation: Array) -> Quaternion:
+    """Return a 3x3 rotation as a quaternion."""
+    x, y, z, w = Rotation.from_matrix(np.array(rotation)).as_quat().tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)
+
+
+def from_pose(name: str, message: Pose) -> Array:
+    """Return a pose as a 4x4 matrix. The quaternion is normalised; a zero one is refused."""
+    turn = message.orientation
+    quaternion = checked(f"{name}.orientation", [turn.x, turn.y, turn.z, turn.w], (4,))
+    largest = np.abs(quaternion).max()
+    if largest < _SHORTEST_QUATERNION:
+        raise ArmControlError(f"{name}.orientation is a zero quaternion. For no turn, set w to 1.")
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_quat(quaternion / largest).as_matrix()
+    pose[:3, 3] = from_xyz(f"{name}.position", message.position)
+    return pose
+
+
+def to_pose(pose: Array) -> Pose:
+    """Return a 4x4 matrix as a pose."""
+    return Pose(position=to_point(pose[:3, 3]), orientation=to_quaternion(pose[:3, :3]))
+
+
+def to_transform(pose: Array) -> Transform:
+    """Return a 4x4 matrix as a transform."""
+    return Transform(translation=to_vector3(pose[:3, 3]), rotation=to_quaternion(pose[:3, :3]))
+
+
+def from_wrench(name: str, message: Wrench) -> Vector:
+    """Return a wrench as six finite numbers: force, then torque."""
+    return np.concatenate(
+        [from_xyz(f"{name}.force", message.force), from_xyz(f"{name}.torque", message.torque)]
+    )
+
+
+def to_twist(twist: Vector) -> Twist:
+    """Return six numbers, linear then angular, as a twist."""
+    return Twist(linear=to_vector3(twist[:3]), angular=to_vector3(twist[3:]))
+
+
+def frame_pose(frame: str, prefix: str, link_poses: Mapping[str, Array]) -> Array:
+    """Return the pose of a message's frame in the base frame, which an empty one means."""
+    if not frame:
+        return np.eye(4)
+    for link in (frame, frame.lstrip("/").removeprefix(prefix)):
+        if link in link_poses:
+            return link_poses[link]
+    known = [prefix + link for link in link_poses]
+    raise ArmControlError(f"The robot has no frame {frame!r}. {suggest(frame, known)}")
+
+
+def joint_order(given: Sequence[str], own: Sequence[str]) -> list[int]:
+    """Return where each of the arm's joints is in `given`, which must name each of them once."""
+    for index, name in enumerate(given):
+        if name not in own:
+            raise ArmControlError(f"The arm has no joint {name!r}. {suggest(name, own)}")
+        if name in given[:index]:
+            raise ArmControlError(f"Joint {name!r} is named twice.")
+    missing = [name for name in own if name not in given]
+    if missing:
+        raise ArmControlError(f"joint_names lacks {', '.join(missing)}. Name every joint.")
+    return [given.index(name) for name in own]
+
+
+def to_diagnostics(node: Node, level: bytes, message: str, **values: object) -> DiagnosticArray:
+    """Return a report for /diagnostics, under the node's full name."""
+    status = DiagnosticStatus(
+        level=level,
+        name=f"{node.get_namespace().rstrip('/')}/{node.get_name()}",
+        message=message,
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
+    report = DiagnosticArray(status=[status])
+    report.header.stamp = node.get_clock().now().to_msg()
+    return report

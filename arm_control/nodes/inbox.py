@@ -1,0 +1,61 @@
+"""Subscriptions that are read on demand, outside any executor.
+
+An executor rebuilds its wait set over all of a node's entities twice for each message, which at
+1 kHz costs more than the control law. This module is the only one that reaches below it, with
+the same calls as `rclpy.wait_for_message`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+
+class _NeverExecuted(ReentrantCallbackGroup):
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+class Inbox:
+    """A subscription whose messages wait in the middleware's queue until they are taken."""
+
+    def __init__(self, node: Node, message_type: type, topic: str, qos: QoSProfile) -> None:
+        self._node = node
+        self._message_type = message_type
+        self._subscription = node.create_subscription(
+            message_type, topic, lambda _: None, qos, callback_group=_NeverExecuted()
+        )
+        self.handle = self._subscription.handle
+
+    def take(self) -> list[Any]:
+        """Return the waiting messages, oldest first."""
+        messages = []
+        while taken := self.handle.take_message(self._message_type, False):
+            messages.append(taken[0])
+        return messages
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._node.destroy_subscription(self._subscription)
+
+
+class Waiter:
+    """Puts one thread to sleep until a message comes."""
+
+    _MOST_INBOXES = 4
+
+    def __init__(self, node: Node) -> None:
+        self._wait_set = rclpy_implementation.WaitSet(
+            self._MOST_INBOXES, 0, 0, 0, 0, 0, node.context.handle
+        )
+
+    def wait(self, timeout: float, *inboxes: Inbox) -> None:
+        """Return once one of `inboxes` has a message, or after `timeout` seconds."""
+        self._wait_set.clear_entities()
+        for inbox in inboxes:
+            self._wait_set.add_subscription(inbox.handle)
+        self._wait_set.wait(max(0, round(timeout * 1e9)))
