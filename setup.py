@@ -1,0 +1,73 @@
+"""Install arm_control, with colcon or with pip."""
+
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+# Not every tool that runs this file puts its folder on the path.
+sys.path.insert(0, str(Path(__file__).resolve().parent))
+
+from build_support import ros_wheels
+from build_support.interfaces import ROOT, BuildInterfaces, DistributionWithInterfaces
+
+NODES = ["simulator", "supervisor", "kinematics", "visualizer", "controller", "task_player"]
+CONTROLLERS = ["pd", "lqr", "spsa"]
+
+manifest = ElementTree.parse(ROOT / "package.xml")
+
+
+def shared(folder: str) -> tuple[str, list[str]]:
+    """Return the data_files entry that installs a folder's files under share/arm_control."""
+    files = sorted(f"{folder}/{file.name}" for file in (ROOT / folder).glob("*.*"))
+    return f"share/arm_control/{folder}", files
+
+
+setup(
+    name="arm_control",
+    version=manifest.findtext("version"),
+    description=manifest.findtext("description"),
+    maintainer=manifest.findtext("maintainer"),
+    maintainer_email=manifest.find("maintainer").get("email"),
+    license=manifest.findtext("license"),
+    python_requires=">=3.10",
+    packages=find_packages(str(ROOT), include=["arm_control", "arm_control.*"]),
+    package_data={"arm_control.codegen": ["*.c", "*.h"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/arm_control"]),
+        ("share/arm_control", ["package.xml"]),
+        shared("config"),
+        shared("launch"),
+        shared("urdf"),
+    ],
+    install_requires=["numpy>=1.21", "PyYAML", "rich", "scipy", "xacro"],
+    extras_require={
+        "ros": ros_wheels.TO_RUN,
+        # colcon runs pytest only if it finds it in this extra.
+        "test": [
+            "hypothesis",
+            "import-linter",
+            "matplotlib",
+            "mujoco",
+            "mypy",
+            "pin==4.0.0",
+            "pytest",
+            "pytest-xdist",
+            "ruff",
+            "types-PyYAML",
+        ],
+        # Crocoddyl 3.2.1 crashes with pin 4.1.
+        "bench": ["crocoddyl==3.2.1", "matplotlib", "mujoco", "pin==4.0.0"],
+    },
+    entry_points={
+        "console_scripts": [
+            "arm-control = arm_control.cli.main:main",
+            *(f"{name} = arm_control.nodes.{name}:main" for name in NODES),
+            *(f"{name}_controller = arm_control.nodes.controller:main" for name in CONTROLLERS),
+        ],
+    },
+    distclass=DistributionWithInterfaces,
+    cmdclass={"build_ext": BuildInterfaces},
+    zip_safe=False,
+)
