@@ -1,0 +1,171 @@
+"""Expanding xacro, with the xacro library.
+
+The library has no hooks, so a few of its functions are replaced while it runs. That lets it
+read files as the URDF reader does, find packages without ROS, and keep each element's line.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, cast
+from xml.dom import minidom
+
+from arm_control.description.document import (
+    MAX_ELEMENTS,
+    Element,
+    decode,
+    parse_xml,
+    read_file,
+    to_text,
+)
+from arm_control.description.locations import find_package
+from arm_control.errors import ArmControlError, ArmControlWarning, suggest
+
+# An attribute that carries "file number, line" through the expansion.
+_PLACE = "arm_control_place"
+_ARGUMENT = re.compile(r"""(?:<xacro:arg\s[^<>]*?name\s*=\s*|\$\(arg\s+|arg\()["']?([\w./-]+)""")
+_LOCK = threading.Lock()  # xacro keeps its state in module globals.
+
+
+def expand(path: Path, text: str, arguments: Mapping[str, object]) -> Element:
+    """Return the plain URDF for the xacro file `path`, whose decoded text is `text`."""
+    try:
+        import xacro
+        import xacro.substitution_args
+    except ImportError:
+        raise ArmControlError(
+            f"{path} is a xacro file, and xacro is not installed. "
+            "Run `pip install xacro`, or `apt install ros-$ROS_DISTRO-xacro`."
+        ) from None
+    expansion = _Expansion(xacro, path, text)
+    with _LOCK:
+        root = expansion.run({str(name): str(value) for name, value in arguments.items()})
+    known = {name for text in expansion.texts.values() for name in _ARGUMENT.findall(text)}
+    for name in arguments:
+        if name not in known:
+            hint = suggest(name, sorted(known)) if known else "It takes none."
+            warnings.warn(
+                f"{path} has no xacro argument {name!r}. {hint}", ArmControlWarning, stacklevel=2
+            )
+    return root
+
+
+class _Expansion:
+    """One run of xacro."""
+
+    def __init__(self, xacro: Any, path: Path, text: str) -> None:
+        self.texts = {str(path): text}
+        self._xacro = xacro
+        self._path = path
+        self._eval_text = xacro.eval_text
+        self._handle_macro_call = xacro.handle_macro_call
+        self._elements = 0
+        # xacro's errors have no line, so a failure is placed by the last thing it worked on.
+        self._clue = ""
+
+    def run(self, arguments: dict[str, str]) -> Element:
+        """Return the expanded tree, whose elements point at the files that they came from."""
+        try:
+            # xacro.message() prints, and stdout may be carrying a command's result.
+            with self._hooks(), contextlib.redirect_stdout(sys.stderr):
+                document = self._xacro.process_file(str(self._path), mappings=arguments)
+                text = document.documentElement.toxml()
+        except ArmControlError:
+            raise
+        except Exception as error:  # Expressions are Python, so anything may be raised.
+            raise ArmControlError(f"{self._place()}: {_cause(error)}") from error
+        source = f"{self._path} (expanded)"
+        root = parse_xml(decode(text, source), source)
+        files = list(self.texts)
+        for element in cast("Iterator[Element]", root.iter()):
+            if place := element.attrib.pop(_PLACE, None):
+                file, element.line = map(int, place.split())
+                element.source = files[file]
+        return root
+
+    @contextlib.contextmanager
+    def _hooks(self) -> Iterator[None]:
+        core, substitution = vars(self._xacro), vars(self._xacro.substitution_args)
+        hooks: list[tuple[dict[str, Any], str, Any]] = [
+            (core, "parse", self._parse),
+            (core, "eval_text", self._evaluate),
+            (core, "handle_macro_call", self._visit),
+            (substitution, "_eval_find", self._find),
+            (substitution.get("_eval_dict", {}), "find", self._find),
+        ]
+        originals = [(table, name, table.get(name)) for table, name, _ in hooks]
+        try:
+            for table, name, hook in hooks:
+                table[name] = hook
+            yield
+        finally:
+            for table, name, original in originals:
+                table[name] = original
+
+    def _parse(self, _: None, filename: str) -> minidom.Document:
+        if filename not in self.texts:
+            self._clue = Path(filename).name
+            try:
+                data = read_file(Path(filename))
+            except ArmControlError as error:
+                # An optional include is skipped on just this kind of exception.
+                self._xacro.filestack.pop()
+                raise self._xacro.XacroException(str(error), exc=OSError()) from None
+            self.texts[filename] = decode(data, filename)
+        root = parse_xml(self.texts[filename], filename)
+        file = list(self.texts).index(filename)
+        for element in cast("Iterator[Element]", root.iter()):
+            self._count()
+            if not element.tag.startswith("xacro:"):
+                element.set(_PLACE, f"{file} {element.line}")
+        return minidom.parseString(to_text(root))
+
+    def _evaluate(self, text: str, symbols: object) -> object:
+        if "$" in text:
+            self._clue = text
+        return self._eval_text(text, symbols)
+
+    def _visit(self, node: minidom.Element, *context: object) -> object:
+        self._count()
+        self._clue = f"<{node.tagName}"
+        return self._handle_macro_call(node, *context)
+
+    def _find(self, package: str) -> str:
+        return str(find_package(package, self._path.parent))
+
+    def _count(self) -> None:
+        self._elements += 1
+        if self._elements > MAX_ELEMENTS:
+            raise ArmControlError(
+                f"{self._path} expands to more XML elements than the limit of {MAX_ELEMENTS}."
+            )
+
+    def _place(self) -> str:
+        """Return file:line if the clue is on one line only, or else the file being read."""
+        places = [
+            f"{file}:{number}"
+            for file, text in self.texts.items()
+            for number, line in enumerate(text.split("\n"), start=1)
+            if self._clue in line
+        ]
+        return places[0] if len(places) == 1 else str((self._xacro.filestack or [self._path])[-1])
+
+
+def _cause(error: BaseException) -> str:
+    """Return what went wrong, from under the layers in which xacro wraps it."""
+    inner: BaseException | None = error
+    while inner is not None:
+        if isinstance(inner, ArmControlError):
+            return str(inner)
+        if isinstance(inner, RecursionError):
+            return "a xacro macro or include calls itself without end."
+        if type(inner).__name__ == "ArgException":
+            return f"xacro argument {str(inner)!r} has no value. Pass one, or give it a default."
+        inner = getattr(inner, "exc", None)
+    return f"xacro failed: {' '.join(str(error).split())}"

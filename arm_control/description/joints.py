@@ -1,0 +1,129 @@
+"""Reading a <joint>, with urdfdom's defaults."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.description.fields import Fields
+from arm_control.description.robot import Joint, Mimic
+from arm_control.errors import suggest
+
+_KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
+_TAGS = ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic", "start")
+_DEFAULT_AXIS = (1.0, 0.0, 0.0)
+
+
+def read_joint(fields: Fields) -> Joint:
+    """Read a <joint>. Its mimic, if any, is as written, and may name another mimic."""
+    fields.check_spelling("name", "type", *_TAGS)
+    kind = fields.text("type")
+    if kind not in _KINDS:
+        raise fields.error(f"has the unknown type {kind!r}. {suggest(kind.lower(), _KINDS)}")
+    joint = Joint(
+        name=fields.text("name"),
+        kind=kind,
+        parent=fields.required_child("parent").text("link"),
+        child=fields.required_child("child").text("link"),
+        origin=fields.origin(),
+        axis=np.array(_DEFAULT_AXIS),
+        lower=-math.inf,
+        upper=math.inf,
+        effort=math.inf,
+        velocity=math.inf,
+        damping=0.0,
+        friction=0.0,
+        mimic=None,
+        start=None,
+        source=fields.element.source,
+        line=fields.element.line,
+    )
+    if not joint.movable:
+        # These mean nothing here, but urdfdom would refuse an incomplete one.
+        for unused in fields.children("limit") + fields.children("dynamics"):
+            fields.element.remove(unused.element)
+        return joint
+    joint = replace(joint, axis=_read_axis(fields), mimic=_read_mimic(fields))
+    return _with_start(_with_dynamics(_with_limits(joint, fields), fields), fields)
+
+
+def _read_axis(fields: Fields) -> Vector:
+    axis = fields.child("axis")
+    if axis is None:
+        return np.array(_DEFAULT_AXIS)
+    direction = axis.numbers("xyz", 3)
+    length = math.hypot(*direction)
+    if length < 1e-12:
+        raise axis.error('has a zero axis. Give its direction, such as xyz="0 0 1".')
+    unit = np.array(direction) / length
+    axis.write("xyz", *unit)
+    return unit
+
+
+def _read_mimic(fields: Fields) -> Mimic | None:
+    mimic = fields.child("mimic")
+    if mimic is None:
+        return None
+    mimic.check_spelling("joint", "multiplier", "offset")
+    return Mimic(mimic.text("joint"), mimic.number("multiplier", 1.0), mimic.number("offset", 0.0))
+
+
+def _with_limits(joint: Joint, fields: Fields) -> Joint:
+    limit = fields.child("limit")
+    if limit is None:
+        if joint.kind == "continuous":
+            return joint
+        raise fields.error(
+            f'is {joint.kind} but has no <limit>. Add <limit lower="" upper="" effort="" '
+            'velocity=""/>' + (", or make it continuous." if joint.kind == "revolute" else ".")
+        )
+    limit.check_spelling("lower", "upper", "effort", "velocity")
+    unset = []
+    if joint.kind != "continuous":
+        lower, upper = (limit.number(end, 0.0, bounded=False) for end in ("lower", "upper"))
+        if lower > upper or lower == math.inf or upper == -math.inf:
+            raise limit.error(
+                f"has a lower limit of {lower:g}, which is not below its upper limit of {upper:g}."
+            )
+        if lower == upper == 0:
+            unset.append("position")
+        else:
+            joint = replace(joint, lower=lower, upper=upper)
+    maxima = {}
+    for name in ("effort", "velocity"):
+        limit.element.attrib.setdefault(name, "0")
+        maxima[name] = limit.number(name, bounded=False)
+        # CAD exporters write 0 for "not set", and Gazebo's convention is -1.
+        if maxima[name] <= 0:
+            maxima[name] = math.inf
+            unset.append(name)
+    if unset and joint.mimic is None:
+        limit.doubt(f"has zero or missing limits ({', '.join(unset)}), which count as not set.")
+    return replace(joint, effort=maxima["effort"], velocity=maxima["velocity"])
+
+
+def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
+    dynamics = fields.child("dynamics")
+    if dynamics is None:
+        return joint
+    dynamics.check_spelling("damping", "friction")
+    dynamics.element.attrib.setdefault("damping", "0")
+    damping, friction = dynamics.number("damping"), dynamics.number("friction", 0.0)
+    if min(damping, friction) < 0:
+        raise dynamics.error("has negative damping or friction. Make it zero or more.")
+    return replace(joint, damping=damping, friction=friction)
+
+
+def _with_start(joint: Joint, fields: Fields) -> Joint:
+    start = fields.child("start")
+    if start is None:
+        return joint
+    position = start.number("position")
+    if not joint.lower <= position <= joint.upper:
+        raise start.error(
+            f"starts at {position:g}, outside its limits of {joint.lower:g} to {joint.upper:g}."
+        )
+    return replace(joint, start=position)

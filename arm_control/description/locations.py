@@ -1,0 +1,99 @@
+"""Where files are: our own data, ROS packages and URLs. None of it needs ROS."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import unquote
+
+from arm_control.errors import ArmControlError
+
+_PACKAGE_NAME = re.compile(r"\w[\w.-]{0,200}")
+_MANIFEST_NAME = re.compile(rb"<name>\s*([^<\s]+)\s*</name>")
+
+
+def share_directory() -> Path:
+    """Return the folder that holds urdf/, config/ and launch/, in a checkout or an install."""
+    package = Path(__file__).absolute().parents[1]
+    # An install's prefix is some way above site-packages; `--symlink-install` points back.
+    candidates = [package.resolve().parent, *(up / "share/arm_control" for up in package.parents)]
+    candidates += [prefix / "share/arm_control" for prefix in _install_prefixes()]
+    for folder in candidates:
+        if os.path.isfile(folder / "urdf/three_link.urdf"):
+            return folder
+    raise ArmControlError(
+        f"The data files of arm_control are not installed with {package}. "
+        "Reinstall it, without pip's --editable."
+    )
+
+
+def find_package(name: str, near: Path | None = None) -> Path:
+    """Return the share folder of a ROS package: an installed one, or else a source folder.
+
+    Sources are sought in ROS_PACKAGE_PATH, and in and beside the folders above `near`
+    (by default, the working directory).
+    """
+    if name == "arm_control":
+        return share_directory()
+    if _PACKAGE_NAME.fullmatch(name):
+        for prefix in _install_prefixes():
+            if os.path.isfile(prefix / "share" / name / "package.xml"):
+                return prefix / "share" / name
+        folders = [*_path_list("ROS_PACKAGE_PATH"), *_folders_up_from(near or Path.cwd())]
+        for folder in folders:
+            for candidate in (folder, folder / name, folder / "src" / name):
+                if _package_name(candidate) == name:
+                    return candidate
+        # Descriptions are often copied without their package.xml.
+        for folder in folders:
+            for candidate in (folder, folder / name):
+                if candidate.name == name and os.path.isdir(candidate):
+                    return candidate
+    raise ArmControlError(
+        f"Package {name!r} was not found. Source the workspace that holds it, or add its "
+        "folder to ROS_PACKAGE_PATH."
+    )
+
+
+def resolve_url(url: str, near: Path | None = None) -> Path:
+    """Return the path that a package:// URL, a file:// URL or a plain path means.
+
+    `near` is the folder of the file that names it. The path need not exist.
+    """
+    scheme, separator, rest = url.partition("://")
+    if not separator:
+        return (near or Path()) / os.path.expanduser(url)
+    if scheme == "package":
+        package, _, rest = rest.partition("/")
+        folder, rest = find_package(package, near), rest.lstrip("/")
+    elif scheme == "file":
+        folder, rest = near or Path(), re.sub("^localhost/", "/", rest)
+    else:
+        raise ArmControlError(f"{url} is not a path, or a package:// or file:// URL. Download it.")
+    # URLs in ROS are seldom percent-encoded, so the literal reading goes first.
+    return folder / (rest if os.path.exists(folder / rest) else unquote(rest))
+
+
+def _path_list(variable: str) -> list[Path]:
+    return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
+
+
+def _install_prefixes() -> list[Path]:
+    return [*_path_list("AMENT_PREFIX_PATH"), Path(sys.prefix)]
+
+
+def _folders_up_from(folder: Path) -> Iterator[Path]:
+    yield folder.resolve()
+    yield from folder.resolve().parents
+
+
+def _package_name(folder: Path) -> str | None:
+    """Return the name in the folder's manifest, which a clone's folder need not share."""
+    with contextlib.suppress(OSError):
+        if match := _MANIFEST_NAME.search((folder / "package.xml").read_bytes()):
+            return match[1].decode(errors="replace")
+    return None

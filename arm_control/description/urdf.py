@@ -1,0 +1,153 @@
+"""Reading a <robot>, and checking that its links and joints form one tree."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+from arm_control.description.document import Element, decode, parse_xml, to_text
+from arm_control.description.fields import MAX_MAGNITUDE, Doubts, Fields
+from arm_control.description.joints import read_joint
+from arm_control.description.links import read_link, read_palette
+from arm_control.description.robot import Joint, Link, Mimic, Robot
+from arm_control.errors import ArmControlError, suggest
+
+MAX_LINKS = 2000
+
+
+def parse_urdf(text: str | bytes, source: str = "robot_description") -> Robot:
+    """Read URDF text, called `source` in messages. Xacro can run code, so it is refused."""
+    if not isinstance(text, str | bytes):
+        raise ArmControlError(f"{source} must be URDF text, not {type(text).__name__}.")
+    return read_robot(parse_xml(decode(text, source), source), source)
+
+
+def first_xacro_element(root: Element) -> Element | None:
+    """Return the first element that only xacro understands, if there is one."""
+    found = (e for e in root.iter() if isinstance(e, Element) and e.tag.startswith("xacro:"))
+    return next(found, None)
+
+
+def read_robot(root: Element, source: str) -> Robot:
+    """Read the root element of a plain URDF."""
+    robot = Fields(root, "the robot", Doubts())
+    if root.tag != "robot":
+        raise ArmControlError(
+            f"{source}:{root.line}: a URDF opens with <robot>, not <{root.tag}>. "
+            "Convert other formats to URDF first."
+        )
+    if (macro := first_xacro_element(root)) is not None:
+        raise ArmControlError(
+            f"{source}:{macro.line}: <{macro.tag}> is xacro, which can run code and is expanded "
+            "only in a file that you name. Give the file's path, or expand it first."
+        )
+    name = root.attrib["name"] = root.get("name") or "robot"
+    # What is written back is version 1.0, the only one that every urdfdom takes.
+    root.attrib.pop("version", None)
+    link_fields, joint_fields = _named(robot, "link"), _named(robot, "joint")
+    if not link_fields:
+        raise robot.error(
+            "has no links. If this file only defines xacro macros, load the one that calls them."
+        )
+    palette = read_palette(robot)
+    links = {name: read_link(fields, palette) for name, fields in link_fields.items()}
+    joints = {name: read_joint(fields) for name, fields in joint_fields.items()}
+    root_link, joints = _as_tree(links, joints)
+    links = {name: links[name] for name in (root_link, *(j.child for j in joints.values()))}
+    for joint in _mimics_resolved(joints):
+        joints[joint.name] = joint
+        if (mimic := joint_fields[joint.name].child("mimic")) and joint.mimic:
+            # robot_state_publisher follows a mimic one step only.
+            mimic.element.set("joint", joint.mimic.joint)
+            mimic.write("multiplier", joint.mimic.multiplier)
+            mimic.write("offset", joint.mimic.offset)
+    robot.doubts.warn()
+    return Robot(name, source, to_text(root), root_link, links, joints)
+
+
+def _named(robot: Fields, tag: str) -> dict[str, Fields]:
+    """Return the robot's links or joints by name."""
+    named: dict[str, Fields] = {}
+    for child in robot.children(tag):
+        name = replace(child, subject=f"a {tag}").text("name")
+        fields = replace(child, subject=f"{tag} {name!r}")
+        if name in named:
+            first = named[name].element
+            raise fields.error(
+                f"is a duplicate: the name is taken at {first.source}:{first.line}. Rename one."
+            )
+        if len(named) == MAX_LINKS:
+            raise fields.error(f"is past the limit of {MAX_LINKS} {tag}s.")
+        named[name] = fields
+    return named
+
+
+def _as_tree(links: dict[str, Link], joints: dict[str, Joint]) -> tuple[str, dict[str, Joint]]:
+    """Return the root link, and the joints depth first, whatever their order in the file."""
+    above: dict[str, Joint] = {}
+    below: dict[str, list[Joint]] = defaultdict(list)
+    for joint in sorted(joints.values(), key=lambda joint: joint.name):
+        for role, link in (("parent", joint.parent), ("child", joint.child)):
+            if link not in links:
+                raise ArmControlError(
+                    f"{joint.label} names {role} link {link!r}, which does not exist. "
+                    f"{suggest(link, links)}"
+                )
+        if joint.child in above:
+            raise ArmControlError(
+                f"{joint.label} has the child {joint.child!r}, as has joint "
+                f"{above[joint.child].name!r}. That closes a cycle, and a URDF must be a tree."
+            )
+        above[joint.child] = joint
+        below[joint.parent].append(joint)
+
+    roots = [name for name in links if name not in above]
+    ordered: dict[str, Joint] = {}
+    pending = [joint for root in roots for joint in reversed(below[root])]
+    while pending:
+        joint = pending.pop()
+        ordered[joint.name] = joint
+        pending += reversed(below[joint.child])
+    if len(ordered) < len(joints):
+        # What no root leads to hangs from a cycle, so climbing for long enough ends on it.
+        joint = next(joint for joint in joints.values() if joint.name not in ordered)
+        for _ in joints:
+            joint = above[joint.parent]
+        raise ArmControlError(
+            f"{joint.label} is part of a cycle: link {joint.child!r} is its own ancestor. "
+            "A URDF must be a tree."
+        )
+    if len(roots) > 1:
+        main, stray, *_ = sorted(roots, key=lambda name: not below[name])
+        raise ArmControlError(
+            f"{links[stray].label} is not connected to {main!r}, so the robot has more than "
+            "one root. Attach it with a joint, or remove it."
+        )
+    return roots[0], ordered
+
+
+def _mimics_resolved(joints: dict[str, Joint]) -> list[Joint]:
+    """Return the mimic joints, each now following a joint that follows no other."""
+    resolved: dict[str, Joint] = {}
+    for joint in joints.values():
+        if joint.mimic is None:
+            continue
+        master, multiplier, offset = joint, 1.0, 0.0
+        seen = set()
+        while (step := master.mimic) is not None:
+            if step.joint not in joints:
+                raise ArmControlError(
+                    f"{master.label} mimics joint {step.joint!r}, which does not exist. "
+                    f"{suggest(step.joint, (name for name in joints if name != master.name))}"
+                )
+            if master.name in seen:
+                raise ArmControlError(
+                    f"{master.label} is part of a cycle of mimics. One of them must lead."
+                )
+            seen.add(master.name)
+            multiplier, offset = multiplier * step.multiplier, multiplier * step.offset + offset
+            if max(abs(multiplier), abs(offset)) > MAX_MAGNITUDE:
+                raise ArmControlError(f"{joint.label} mimics by a factor over {MAX_MAGNITUDE:g}.")
+            master = resolved.get(step.joint, joints[step.joint])
+        resolved[joint.name] = replace(joint, mimic=Mimic(master.name, multiplier, offset))
+    return list(resolved.values())
