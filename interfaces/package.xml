@@ -4,7 +4,7 @@
   <name>arm_control_interfaces</name>
   <version>0.1.0</version>
   <description>Messages, services and actions of arm_control.</description>
-  <maintainer email="maintainers@example.invalid">arm_control maintainers</maintainer>
+  <maintainer email="maintainers@users.noreply.armcontrol.example">Armcontrol maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>

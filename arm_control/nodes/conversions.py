@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, Pose, Quaternion, Transform, Twist, Vector3, Wrench
 from rclpy.node import Node
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError, suggest
@@ -106,6 +108,17 @@ def joint_order(given: Sequence[str], own: Sequence[str]) -> list[int]:
     if missing:
         raise ArmControlError(f"joint_names lacks {', '.join(missing)}. Name every joint.")
     return [given.index(name) for name in own]
+
+
+def from_efforts(message: JointState, joint_names: list[str]) -> Vector | None:
+    """Return the efforts in the arm's order, or None unless every joint has a finite one."""
+    names, efforts = message.name, message.effort
+    if len(efforts) != len(names):
+        return None
+    if names != joint_names:
+        by_name = dict(zip(names, efforts, strict=True))
+        efforts = [by_name.get(name, math.nan) for name in joint_names]
+    return np.array(efforts) if math.isfinite(sum(efforts)) else None
 
 
 def to_diagnostics(node: Node, level: bytes, message: str, **values: object) -> DiagnosticArray:

@@ -1,0 +1,195 @@
+"""An active controller's loop: listen, take the arm over, answer its states, hand it on."""
+
+from __future__ import annotations
+
+import array
+import collections
+import threading
+import time
+import traceback
+from collections.abc import Callable
+
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+
+from arm_control.arrays import Vector
+from arm_control.errors import ArmControlError
+from arm_control.nodes import qos
+from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
+from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.pilot import Pilot
+from arm_control.nodes.sampling import State, StateSampler
+from arm_control_interfaces.msg import ControllerStatus, Handover
+
+_HEARTBEAT_S = 0.05
+_STEPS_TO_FOLLOW = 20
+# States that go unanswered for this long mean that nobody is commanding. The count guards
+# against mistaking a stall of this process for that.
+_SILENCE_S = 0.25
+_SILENCE_STATES = 3
+
+
+class Channels:
+    """The topics that a controller keeps while idle, so that a switch finds them matched."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        self.name = name
+        self.efforts = node.create_publisher(JointState, "joint_efforts", qos.STREAM_OUT)
+        self.status = node.create_publisher(ControllerStatus, "controller_status", qos.RELIABLE)
+        self.handovers = Inbox(node, Handover, "handover", qos.RELIABLE)
+        self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
+
+    def announce(self, kind: int, stamp: int) -> None:
+        """Tell the other controllers that this one claims or releases the arm."""
+        self._handover.publish(Handover(kind=kind, controller=self.name, stamp=to_stamp(stamp)))
+
+
+class ControlLoop:
+    """One activation of a controller, on its own thread. `on_exit` is called as it ends."""
+
+    def __init__(
+        self, node: Node, pilot: Pilot, channels: Channels, on_exit: Callable[[], None]
+    ) -> None:
+        self.ready = threading.Event()  # Set once it commands, or could at any moment.
+        self.running = True
+        self._pilot = pilot
+        self._channels = channels
+        self._on_exit = on_exit
+        self._logger = node.get_logger()
+        self._waiter = Waiter(node)
+        self._states = StateSampler(node, pilot.joint_names)
+        self._others = Inbox(node, JointState, "joint_efforts", qos.STREAM_IN)
+        self._message = JointState(name=pilot.joint_names)
+        self._message.header.frame_id = channels.name
+        self._answered: State | None = None  # The last state whose answer is in `_message`.
+        self._claim: State | None = None  # The state at which this loop began to command.
+        self._next_heartbeat = 0.0
+        self._reported_goal = 0
+        pilot.restart()
+        channels.handovers.take()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Answer one more state if one comes, release the arm, and unsubscribe."""
+        self.running = False
+        self._thread.join()
+        self._states.inbox.close()
+        self._others.close()
+
+    def _run(self) -> None:
+        try:
+            self._listen()
+            if self._claim:
+                self._command()
+        except Exception as error:  # Whatever a law raises, the arm must pass to another.
+            self.running = False
+            known = isinstance(error, ArmControlError)
+            self._logger.error(str(error) if known else traceback.format_exc())
+            self._heartbeat(fault=f"{type(error).__name__}: {error}")
+        if self._claim:
+            self._channels.announce(Handover.RELEASE, (self._answered or self._claim).stamp)
+        self.running = False
+        self._on_exit()
+
+    def _listen(self) -> None:
+        """Follow the controller in charge until it releases the arm, or proves to be silent."""
+        recent: collections.deque[State] = collections.deque(maxlen=64)
+        began = silent_since = time.monotonic()
+        followed = unanswered = 0
+        while self.running:
+            self._waiter.wait(_HEARTBEAT_S, self._states.inbox, self._channels.handovers)
+            now = time.monotonic()
+            # A release is read first, so that the effort before it is sure to be here too.
+            handovers = [h for h in self._channels.handovers.take() if self._is_foreign(h)]
+            if state := self._states.take():
+                recent.append(state)
+                silent_since = silent_since if unanswered else now
+                unanswered += 1
+            for message in self._others.take():
+                unanswered = 0
+                followed += self._follow(message, recent)
+            if followed >= _STEPS_TO_FOLLOW or (followed and now > began + _SILENCE_S):
+                self.ready.set()
+            released = handovers and handovers[-1].kind == Handover.RELEASE
+            silent = unanswered >= _SILENCE_STATES and now > silent_since + _SILENCE_S
+            if recent and (released or silent):
+                self._take_over(recent[-1], to_nanoseconds(handovers[-1].stamp) if released else -1)
+                return
+            if now >= self._next_heartbeat:
+                self._heartbeat()
+
+    def _follow(self, message: JointState, recent: collections.deque[State]) -> bool:
+        stamp = to_nanoseconds(message.header.stamp)
+        state = next((each for each in reversed(recent) if each.stamp == stamp), None)
+        effort = from_efforts(message, self._pilot.joint_names)
+        if state is None or effort is None or self._is_repeat(state):
+            return False
+        self._pilot.observe(state, effort)
+        self._remember(state, effort)
+        return True
+
+    def _take_over(self, state: State, released_at: int) -> None:
+        self._claim = state
+        if state.stamp > released_at:
+            self._answer(state)
+        self._channels.announce(Handover.CLAIM, state.stamp)
+        self._heartbeat()
+        self.ready.set()
+        self._others.close()
+
+    def _command(self) -> None:
+        while True:
+            self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
+            if any(map(self._is_displaced_by, self._channels.handovers.take())):
+                self._logger.warning("Another controller has taken the arm.")
+                self._claim = None
+                return
+            if state := self._states.take():
+                self._answer(state)
+            # Stopping just after an answer leaves the successor a whole step to get ready.
+            if not self.running:
+                return
+            new_goal = self._pilot.goal_id != self._reported_goal
+            if new_goal or time.monotonic() >= self._next_heartbeat:
+                self._heartbeat()
+
+    def _is_foreign(self, handover: Handover) -> bool:
+        return bool(handover.controller != self._channels.name)
+
+    def _is_displaced_by(self, handover: Handover) -> bool:
+        """The later claim wins, so that of two which cross, exactly one stands."""
+        if handover.kind != Handover.CLAIM or not self._is_foreign(handover):
+            return False
+        claim, answered = self._claim, self._answered
+        if claim is None or (answered and answered.restarts != claim.restarts):
+            return True
+        theirs = (to_nanoseconds(handover.stamp), handover.controller)
+        if theirs > (claim.stamp, self._channels.name):
+            return True
+        self._channels.announce(Handover.CLAIM, claim.stamp)
+        return False
+
+    def _is_repeat(self, state: State) -> bool:
+        last = self._answered
+        return last is not None and (last.stamp, last.restarts) == (state.stamp, state.restarts)
+
+    def _answer(self, state: State) -> None:
+        # A state that is sent again gets the same answer, or a lost message would alter the run.
+        if not self._is_repeat(state):
+            self._remember(state, self._pilot.answer(state))
+        self._channels.efforts.publish(self._message)
+
+    def _remember(self, state: State, effort: Vector) -> None:
+        self._answered = state
+        stamp = self._message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(state.stamp, NANOSECONDS)
+        self._message.effort = array.array("d", effort.tobytes())
+
+    def _heartbeat(self, fault: str = "") -> None:
+        self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
+        status = ControllerStatus(controller=self._channels.name, fault=fault)
+        if self._claim and not fault:
+            self._reported_goal = status.goal_id = self._pilot.goal_id
+            status.commanding, status.arrival = True, to_stamp(self._pilot.arrival)
+        self._channels.status.publish(status)

@@ -1,0 +1,132 @@
+"""The arm's one goal: checked, put in the base frame, latched, and dropped when it goes stale."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PointStamped, PoseStamped
+from rclpy.node import Node
+from trajectory_msgs.msg import JointTrajectory
+
+from arm_control.arrays import Array
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm, Limits
+from arm_control.motion import PointGoal, PoseGoal
+from arm_control.nodes import qos
+from arm_control.nodes.base import frame_prefix
+from arm_control.nodes.conversions import frame_pose, from_pose, from_xyz
+from arm_control.nodes.goal_messages import ArmGoal, from_trajectory, to_goal_message
+from arm_control.nodes.sampling import State, StateSampler
+from arm_control_interfaces.msg import Goal
+
+_SILENT_CHECKS = 20
+
+
+class GoalKeeper:
+    """Serves the goal topics. Call `check` 20 times a second."""
+
+    def __init__(self, node: Node, arm: Arm, limits: Limits) -> None:
+        self.goal = Goal()
+        self.state: State | None = None
+        self.note = ""  # What was wrong with the last goal, if anything.
+        self._arm = arm
+        self._limits = limits
+        self._prefix = frame_prefix(node)
+        self._logger = node.get_logger()
+        self._silence = 0
+        self._early: Callable[[], None] | None = None
+        self._sampler = StateSampler(node, arm.joint_names)
+        self._publisher = node.create_publisher(Goal, "goal", qos.LATCHED)
+        arm.inverse_kinematics(arm.pose(arm.home), arm.home)  # Compile now, not at the first goal.
+        for kind, topic in (
+            (PointStamped, "target_point"),
+            (PoseStamped, "target_pose"),
+            (JointTrajectory, "joint_trajectory"),
+        ):
+            callback = functools.partial(self._on_message, topic)
+            node.create_subscription(kind, topic, callback, qos.RELIABLE)
+
+    @property
+    def states_flow(self) -> bool:
+        """Whether the plant has been heard from lately."""
+        return self.state is not None and self._silence < _SILENT_CHECKS
+
+    def check(self) -> None:
+        """Drop the goal if the plant has stopped or restarted."""
+        self._silence += 1
+        self._sample()
+        if self.state and self._silence == _SILENT_CHECKS:
+            self.hold("joint_states have stopped")
+        if self.state and self._early:
+            early, self._early = self._early, None
+            early()
+
+    def hold(self, cause: str = "") -> None:
+        """Drop the goal. A `cause` is reported, if there was a goal to lose."""
+        self._early = None
+        if cause and self.goal.kind != Goal.HOLD:
+            self._complain(f"Dropped the goal: {cause}.")
+        self._publish(None)
+
+    def submit(self, message: PointStamped | PoseStamped | JointTrajectory) -> None:
+        """Make `message` the goal, or raise and keep the old one."""
+        self._sample()
+        state = self.state
+        if state is None or not self.states_flow:
+            raise ArmControlError("No joint_states are arriving.")
+        goal = self._read(message, state)
+        goal.check(self._arm, self._limits)
+        self._early, self.note = None, ""
+        self._publish(goal)
+        if isinstance(goal, (PointGoal, PoseGoal)):
+            self._warn_if_unreachable(
+                goal.point if isinstance(goal, PointGoal) else goal.pose, state
+            )
+
+    def _read(self, message: Any, state: State) -> Any:
+        if isinstance(message, JointTrajectory):
+            return from_trajectory(message, self._arm.joint_names, state.stamp)
+        frame = frame_pose(message.header.frame_id, self._prefix, self._arm.link_poses(state.q))
+        if isinstance(message, PoseStamped):
+            return PoseGoal(frame @ from_pose("pose", message.pose))
+        return PointGoal(frame[:3] @ np.append(from_xyz("point", message.point), 1.0))
+
+    def _warn_if_unreachable(self, target: Array, state: State) -> None:
+        nearest = self._arm.inverse_kinematics(target, state.q)
+        if not nearest.reached:
+            self._complain(
+                f"The target is out of reach by {nearest.position_error:.4f} m and "
+                f"{nearest.orientation_error:.4f} rad. The arm goes as near as it can."
+            )
+
+    def _on_message(self, topic: str, message: object) -> None:
+        self._sample()
+        if self.state is None:  # Nodes start in any order.
+            self._early = functools.partial(self._on_message, topic, message)
+            return
+        try:
+            self.submit(message)
+        except ArmControlError as error:
+            self._complain(f"Refused {topic}: {error}")
+
+    def _sample(self) -> None:
+        if state := self._sampler.take():
+            previous, self.state, self._silence = self.state, state, 0
+            if previous and previous.restarts != state.restarts:
+                self.hold("the plant has restarted")
+
+    def _publish(self, goal: ArmGoal) -> None:
+        message = to_goal_message(goal, self._arm, self.state.stamp if self.state else 0)
+        message.header.frame_id = self._prefix + self._arm.base
+        message.id = max(time.time_ns(), self.goal.id + 1)  # Also unlike an earlier process's.
+        message.run = self.state.run if self.state else ""
+        self.goal = message
+        self._publisher.publish(message)
+
+    def _complain(self, note: str) -> None:
+        self.note = note
+        self._logger.warning(note)

@@ -1,0 +1,136 @@
+"""The `reach` action: a tip goal with feedback, a result, and a way to cancel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from geometry_msgs.msg import PointStamped
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.task import Future
+from scipy.spatial.transform import Rotation
+
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm
+from arm_control.nodes.conversions import NANOSECONDS, from_pose, to_nanoseconds, to_pose
+from arm_control.nodes.goal_keeper import GoalKeeper
+from arm_control.nodes.sampling import State
+from arm_control_interfaces.action import Reach
+from arm_control_interfaces.msg import ControllerStatus, Goal
+
+_SETTLING_NS = 3 * NANOSECONDS
+# Long enough for a fallback controller to come in.
+_ADOPTION_NS = 10 * NANOSECONDS
+
+
+@dataclass
+class _Attempt:
+    handle: ServerGoalHandle
+    goal: Goal
+    result: Future
+    last_followed: int  # The stamp at which a controller last had the goal.
+
+
+class ReachServer:
+    """Call `check` 20 times a second."""
+
+    def __init__(self, node: Node, arm: Arm, keeper: GoalKeeper) -> None:
+        self._arm = arm
+        self._keeper = keeper
+        self._attempts: list[_Attempt] = []
+        self._server = ActionServer(
+            node,
+            Reach,
+            "reach",
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def check(self, status: ControllerStatus | None) -> None:
+        """Send feedback, and end each attempt that is over. `status` is the controller's."""
+        state = self._keeper.state
+        if state is None:
+            return
+        for attempt in list(self._attempts):
+            errors = self._measure(attempt, state)
+            outcome = self._conclude(attempt, errors, state, status)
+            if outcome is None:
+                attempt.handle.publish_feedback(errors)
+                continue
+            self._attempts.remove(attempt)
+            attempt.result.set_result((*outcome, errors))
+
+    async def _execute(self, handle: ServerGoalHandle) -> Reach.Result:
+        request = handle.request
+        target = request.target
+        if request.position_only:
+            target = PointStamped(header=target.header, point=target.pose.position)
+        try:
+            if not (request.position_tolerance > 0.0 and request.orientation_tolerance > 0.0):
+                raise ArmControlError("The tolerances must be above zero.")
+            self._keeper.submit(target)
+        except ArmControlError as error:
+            handle.abort()  # A rejection could not carry the reason.
+            return Reach.Result(message=str(error))
+        goal = self._keeper.goal
+        attempt = _Attempt(handle, goal, Future(), to_nanoseconds(goal.header.stamp))
+        self._attempts.append(attempt)
+        success, message, errors = await attempt.result
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif success:
+            handle.succeed()
+        else:
+            handle.abort()
+        return Reach.Result(
+            success=success,
+            message=message,
+            position_error=errors.position_error,
+            orientation_error=errors.orientation_error,
+        )
+
+    def _measure(self, attempt: _Attempt, state: State) -> Reach.Feedback:
+        pose, target = self._arm.pose(state.q), from_pose("target", attempt.goal.pose)
+        errors = Reach.Feedback(pose=to_pose(pose))
+        errors.position_error = float(np.linalg.norm(target[:3, 3] - pose[:3, 3]))
+        if attempt.goal.kind == Goal.POSE:
+            turn = Rotation.from_matrix(target[:3, :3].T @ pose[:3, :3])
+            errors.orientation_error = float(turn.magnitude())
+        return errors
+
+    def _conclude(
+        self,
+        attempt: _Attempt,
+        errors: Reach.Feedback,
+        state: State,
+        status: ControllerStatus | None,
+    ) -> tuple[bool, str] | None:
+        """Return whether the attempt succeeded and why, or None while it goes on."""
+        keeper, request = self._keeper, attempt.handle.request
+        if keeper.goal.id != attempt.goal.id:
+            if keeper.goal.kind == Goal.HOLD:
+                return False, keeper.note or "The arm was told to hold."
+            return False, "A newer goal took its place."
+        if attempt.handle.is_cancel_requested:
+            keeper.hold()
+            return False, "Cancelled. The arm holds."
+        if status is None or status.goal_id != attempt.goal.id:
+            if state.stamp - attempt.last_followed > _ADOPTION_NS:
+                keeper.hold()
+                return False, "No controller is following the goal."
+            return None
+        attempt.last_followed = state.stamp
+        overdue = state.stamp - to_nanoseconds(status.arrival)
+        within = (
+            errors.position_error <= request.position_tolerance
+            and errors.orientation_error <= request.orientation_tolerance
+        )
+        if overdue >= 0 and within:
+            return True, "Reached."
+        if overdue > _SETTLING_NS:
+            return False, keeper.note or "The tip did not settle within the tolerances."
+        return None

@@ -1,0 +1,123 @@
+"""The simulator node: a plant behind the topics of a real arm."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import WrenchStamped
+from rclpy.node import Node
+from std_srvs.srv import SetBool, Trigger
+
+from arm_control.errors import ArmControlError
+from arm_control.nodes import qos
+from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, steady_timer
+from arm_control.nodes.conversions import frame_pose, from_wrench, to_diagnostics
+from arm_control.nodes.plant_loop import PlantLoop, SimulatorParams
+from arm_control.simulation import Plant, PlantParams
+
+_REPORT_PERIOD_S = 0.25
+
+
+class SimulatorNode(Node):
+    """Serves reset, pause, the wrench and the diagnostics, while a thread runs the plant."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._arm = load_arm(self)
+        params = declare(self, SimulatorParams)
+        self._plant = Plant(self._arm, 1.0 / params.rate, declare(self, PlantParams), params.seed)
+        self._loop = PlantLoop(self, self._plant, self._arm.joint_names, params)
+
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_service(SetBool, "~/pause", self._on_pause)
+        self.create_subscription(WrenchStamped, "external_wrench", self._on_wrench, qos.RELIABLE)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        steady_timer(self, _REPORT_PERIOD_S, self._report)
+        self._started = time.monotonic()
+        self._last_report = (self._started, 0)
+        self._worst_gap = 0.0
+
+        self._running = True
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def destroy_node(self) -> None:
+        """Stop the loop before its publishers go."""
+        self._running = False
+        self._thread.join()
+        super().destroy_node()
+
+    def _run(self) -> None:
+        try:
+            while self._running:
+                self._loop.run_once()
+        except Exception as error:
+            self._failure = error
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        with self._loop.lock:
+            self._loop.reset()
+            self._plant.wrench = np.zeros(6)
+        response.success, response.message = True, "The arm is at its start pose."
+        return response
+
+    def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        with self._loop.lock:
+            self._loop.pause(request.data)
+        response.success, response.message = True, "Paused." if request.data else "Running."
+        return response
+
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        with self._loop.lock:
+            q = self._plant.q.copy()
+        try:
+            wrench = from_wrench("wrench", message.wrench)
+            frame = frame_pose(message.header.frame_id, frame_prefix(self), self._arm.link_poses(q))
+        except ArmControlError as error:
+            self.get_logger().warning(f"Refused external_wrench: {error}")
+            return
+        with self._loop.lock:
+            self._plant.wrench = (wrench.reshape(2, 3) @ frame[:3, :3].T).ravel()
+
+    def _report(self) -> None:
+        if self._failure:
+            raise self._failure  # Only this thread can end the process.
+        with self._loop.lock:
+            now, counters = time.monotonic(), self._loop.counters
+            steps, late, gap = counters.steps, counters.late, counters.recent_worst_gap
+            counters.recent_worst_gap = 0.0
+        then, steps_then = self._last_report
+        self._last_report = (now, steps)
+        self._worst_gap = max(self._worst_gap, gap)
+        if self._loop.paused:
+            level, message = DiagnosticStatus.OK, "Paused."
+        elif self._loop.commanded:
+            level, message = DiagnosticStatus.OK, "Running."
+        else:
+            level, message = DiagnosticStatus.WARN, "Holding the arm: no fresh joint_efforts."
+        report = to_diagnostics(
+            self,
+            level,
+            message,
+            steps=steps,
+            late=late,
+            wall_s=round(now - self._started, 6),
+            rate_hz=round((steps - steps_then) / (now - then), 1),
+            worst_gap_s=round(self._worst_gap, 6),
+            recent_worst_gap_s=round(gap, 6),
+        )
+        self._diagnostics.publish(report)
+
+
+def main() -> int:
+    """Run the simulator node."""
+    return run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

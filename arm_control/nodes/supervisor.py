@@ -1,0 +1,130 @@
+"""The supervisor node: owns the goal, and says which controller is in charge."""
+
+from __future__ import annotations
+
+import sys
+import time
+from dataclasses import dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from arm_control.controllers import controller_names
+from arm_control.errors import ArmControlError
+from arm_control.model import LimitParams
+from arm_control.nodes import qos
+from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
+from arm_control.nodes.conversions import to_diagnostics
+from arm_control.nodes.goal_keeper import GoalKeeper
+from arm_control.nodes.reach_server import ReachServer
+from arm_control.nodes.switchboard import Switchboard
+from arm_control.parameters import param
+from arm_control_interfaces.srv import ListControllers, SwitchController
+
+_CHECK_PERIOD_S = 0.05
+_REPORT_PERIOD_S = 1.0
+_REGISTERED = tuple(controller_names())
+
+
+@dataclass(frozen=True)
+class SupervisorParams(LimitParams):
+    """Which controllers there are, and the limits that goals are checked against."""
+
+    controller: str = param("pd", "", "The first controller in charge.", choices=_REGISTERED)
+    controllers: tuple[str, ...] = param(
+        _REGISTERED, "", "Those to switch to, in the order to fall back on.", choices=_REGISTERED
+    )
+
+
+class SupervisorNode(Node):
+    """Its services are coroutines, so goals and faults are heard while a switch is under way."""
+
+    def __init__(self) -> None:
+        super().__init__("supervisor")
+        arm = load_arm(self)
+        params = declare(self, SupervisorParams)
+        names = list(dict.fromkeys([*params.controllers, params.controller]))
+        self._keeper = GoalKeeper(self, arm, params.limits_of(arm.limits))
+        self._reach = ReachServer(self, arm, self._keeper)
+        self._board = Switchboard(self, names, params.controller, self._on_fault)
+        self._fault = ""
+        self._reported: tuple[object, ...] = ()
+        self._next_report = 0.0
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
+
+        group = ReentrantCallbackGroup()
+        for kind, name, callback in (
+            (Trigger, "hold", self._on_hold),
+            (SwitchController, "switch_controller", self._on_switch),
+            (ListControllers, "list_controllers", self._on_list),
+        ):
+            self.create_service(kind, name, callback, callback_group=group)
+        steady_timer(self, _CHECK_PERIOD_S, self._check, callback_group=group)
+
+    async def _check(self) -> None:
+        self._keeper.check()
+        self._reach.check(self._board.status)
+        self._report()
+        await self._board.check(self._keeper.states_flow)
+
+    def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._keeper.hold()
+        response.success, response.message = True, "The arm brakes and holds."
+        return response
+
+    async def _on_switch(
+        self, request: SwitchController.Request, response: SwitchController.Response
+    ) -> SwitchController.Response:
+        try:
+            response.message = await self._board.switch(request.name)
+        except ArmControlError as error:
+            response.message = str(error)
+            self.get_logger().warning(f"Did not switch: {error}")
+        else:
+            response.success, self._fault = True, ""
+        return response
+
+    async def _on_list(
+        self, _: ListControllers.Request, response: ListControllers.Response
+    ) -> ListControllers.Response:
+        response.names, response.states = self._board.names, await self._board.states()
+        response.active = self._board.active
+        return response
+
+    def _on_fault(self, name: str, cause: str, raised: bool) -> None:
+        self._fault = f"Lost {name}: {cause}"
+        self.get_logger().error(self._fault)
+        if raised:  # The goal may be the cause, and would then fell each fallback in turn.
+            self._keeper.hold(f"{name} failed on it")
+
+    def _report(self) -> None:
+        active, note = self._board.active, self._keeper.note
+        if not self._keeper.states_flow:
+            level, message = DiagnosticStatus.ERROR, "No joint_states are arriving."
+        elif not active:
+            level, message = DiagnosticStatus.ERROR, self._fault or "No controller is in charge."
+        elif self._fault:
+            level, message = DiagnosticStatus.WARN, f"{active} is the fallback. {self._fault}"
+        elif note:
+            level, message = DiagnosticStatus.WARN, note
+        else:
+            level, message = DiagnosticStatus.OK, f"{active} is in charge."
+        now = time.monotonic()
+        if (message, active, note) != self._reported or now >= self._next_report:
+            self._reported, self._next_report = (message, active, note), now + _REPORT_PERIOD_S
+            self._diagnostics.publish(
+                to_diagnostics(
+                    self, level, message, active_controller=active, fault=self._fault, goal=note
+                )
+            )
+
+
+def main() -> int:
+    """Run the supervisor node."""
+    return run_node(SupervisorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
