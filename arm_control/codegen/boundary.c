@@ -1,0 +1,233 @@
+/* The one CPython extension: calls any compiled kernel on NumPy arrays, as a single call, a batch
+ * or a loop. The call boundary costs more than the maths, so it takes only arguments that need no
+ * conversion, checks every shape, and hands all others to a Python function. */
+#define PY_SSIZE_T_CLEAN
+#define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+#include <Python.h>
+#include <numpy/arrayobject.h>
+#include <stddef.h>
+
+#define MOST_ARRAYS 32
+#define MOST_AXES 3
+#define SINGLE (-1)
+
+typedef void single_kernel(const double *const *in, double *const *out);
+typedef void batch_kernel(const double *const *in, double *const *out, long count,
+                          const long *step);
+typedef struct { int axes; npy_intp lengths[MOST_AXES], size; } Shape;
+
+typedef struct {
+    PyObject_HEAD
+    vectorcallfunc vectorcall;
+    single_kernel *single;
+    batch_kernel *batch;
+    PyObject *otherwise;
+    int inputs, outputs, returns_tuple, finite_only;
+    Shape input[MOST_ARRAYS], output[MOST_ARRAYS];
+    long most_rows;
+    int loops, carried, stops, backwards;
+} Function;
+
+typedef struct {
+    const double *data[MOST_ARRAYS];
+    double scalar[MOST_ARRAYS];
+    long step[MOST_ARRAYS], rows;
+} Arguments;
+
+static int all_finite(const double *values, npy_intp count) {
+    uint64_t overflow = 0; /* only an exponent of all ones carries into the sign bit */
+    for (npy_intp i = 0; i < count; i++) {
+        uint64_t bits;
+        memcpy(&bits, values + i, 8);
+        overflow |= (bits & 0x7ff0000000000000) + 0x0010000000000000;
+    }
+    return !(overflow >> 63);
+}
+
+/* Each argument has the kernel's own shape, or is a stack of them, all stacks equally tall. */
+static int read_arguments(const Function *self, PyObject *const *args, Arguments *found) {
+    found->rows = SINGLE;
+    for (int k = 0; k < self->inputs; k++) {
+        const Shape *shape = &self->input[k];
+        npy_intp count = shape->size;
+        found->step[k] = 0;
+        if (!shape->axes && PyFloat_Check(args[k])) {
+            found->scalar[k] = PyFloat_AS_DOUBLE(args[k]);
+            found->data[k] = &found->scalar[k];
+        } else {
+            if (!PyArray_CheckExact(args[k])) return 0;
+            PyArrayObject *array = (PyArrayObject *)args[k];
+            const int stacked = PyArray_NDIM(array) - shape->axes;
+            if (PyArray_TYPE(array) != NPY_DOUBLE || !PyArray_ISCARRAY_RO(array)) return 0;
+            if (stacked != 0 && stacked != 1) return 0;
+            for (int axis = 0; axis < shape->axes; axis++)
+                if (PyArray_DIM(array, stacked + axis) != shape->lengths[axis]) return 0;
+            if (stacked) {
+                const npy_intp rows = PyArray_DIM(array, 0);
+                if (rows > self->most_rows || k < self->carried) return 0;
+                if (found->rows != SINGLE && found->rows != rows) return 0;
+                found->rows = rows;
+                found->step[k] = shape->size;
+                count *= rows;
+            }
+            found->data[k] = PyArray_DATA(array);
+        }
+        if (self->finite_only && !all_finite(found->data[k], count)) return 0;
+    }
+    return 1;
+}
+
+static PyObject *new_output(const Shape *shape, long rows, double **data) {
+    const int stacked = rows != SINGLE;
+    if (!stacked && !shape->axes) {
+        PyObject *number = PyFloat_FromDouble(0.0);
+        if (number) *data = &((PyFloatObject *)number)->ob_fval;
+        return number;
+    }
+    npy_intp lengths[MOST_AXES + 1] = {rows};
+    for (int axis = 0; axis < shape->axes; axis++) lengths[stacked + axis] = shape->lengths[axis];
+    PyObject *array = PyArray_SimpleNew(stacked + shape->axes, lengths, NPY_DOUBLE);
+    if (array) *data = PyArray_DATA((PyArrayObject *)array);
+    return array;
+}
+
+/* Run the kernel once a row. Its first outputs become its first inputs, the others are stacked,
+ * and with `stops` a last output that is not zero ends the loop and gives way to the count. */
+static int run_loop(const Function *self, const Arguments *given, double *const *results) {
+    const int stacked_end = self->outputs - self->stops;
+    const double *in[MOST_ARRAYS];
+    double *out[MOST_ARRAYS], stop = 0.0;
+    npy_intp used = 0;
+    for (int k = 0; k < self->carried; k++) used += self->output[k].size;
+    double *next = PyMem_Malloc(8 * used + 1);
+    if (!next) return PyErr_NoMemory(), 0;
+    used = 0;
+    for (int k = 0; k < self->carried; used += self->output[k++].size) {
+        in[k] = memcpy(results[k], given->data[k], 8 * self->output[k].size);
+        out[k] = next + used;
+    }
+    if (self->stops) out[stacked_end] = &stop;
+    long done = 0;
+    for (; done < given->rows; done++) {
+        if (stop != 0.0) break;
+        const long row = self->backwards ? given->rows - 1 - done : done;
+        for (int k = self->carried; k < self->inputs; k++)
+            in[k] = given->data[k] + row * given->step[k];
+        for (int k = self->carried; k < stacked_end; k++)
+            out[k] = results[k] + row * self->output[k].size;
+        self->single(in, out);
+        for (int k = 0; k < self->carried; k++)
+            memcpy(results[k], out[k], 8 * self->output[k].size);
+    }
+    for (int k = self->carried; k < stacked_end; k++) {
+        const npy_intp size = self->output[k].size;
+        memset(results[k] + (self->backwards ? 0 : done * size), 0, 8 * size * (given->rows - done));
+    }
+    if (self->stops) *results[stacked_end] = done;
+    PyMem_Free(next);
+    return 1;
+}
+
+static PyObject *call(PyObject *object, PyObject *const *args, size_t flags, PyObject *keywords) {
+    const Function *self = (Function *)object;
+    Arguments given;
+    if (keywords || PyVectorcall_NARGS(flags) != self->inputs ||
+        !read_arguments(self, args, &given) ||
+        !(given.rows == SINGLE ? self->single && !self->loops : self->batch || self->loops))
+        return PyObject_Vectorcall(self->otherwise, args, flags, keywords);
+
+    double *out[MOST_ARRAYS];
+    PyObject *result = self->returns_tuple ? PyTuple_New(self->outputs) : NULL;
+    if (self->returns_tuple && !result) return NULL;
+    for (int k = 0; k < self->outputs; k++) {
+        const int once = k < self->carried || k >= self->outputs - self->stops;
+        PyObject *output = new_output(&self->output[k], once ? SINGLE : given.rows, &out[k]);
+        if (!output) {
+            Py_XDECREF(result);
+            return NULL;
+        }
+        if (self->returns_tuple) PyTuple_SET_ITEM(result, k, output);
+        else result = output;
+    }
+    if (self->loops) {
+        if (!run_loop(self, &given, out)) Py_CLEAR(result);
+    } else if (given.rows == SINGLE) {
+        self->single(given.data, out);
+    } else {
+        self->batch(given.data, out, given.rows, given.step);
+    }
+    return result;
+}
+
+static int read_shapes(PyObject *tuple, Shape *shapes, int *count) {
+    if (PyTuple_GET_SIZE(tuple) > MOST_ARRAYS)
+        return PyErr_SetString(PyExc_ValueError, "too many arrays for one kernel"), 0;
+    for (*count = 0; *count < PyTuple_GET_SIZE(tuple); ++*count) {
+        PyObject *item = PyTuple_GET_ITEM(tuple, *count);
+        npy_intp *n = shapes[*count].lengths;
+        n[0] = n[1] = n[2] = 1;
+        if (!PyArg_ParseTuple(item, "|nnn", n, n + 1, n + 2)) return 0;
+        shapes[*count].axes = (int)PyTuple_GET_SIZE(item);
+        shapes[*count].size = n[0] * n[1] * n[2];
+    }
+    return 1;
+}
+
+static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *keywords) {
+    static char *names[] = {"single", "batch", "inputs", "outputs", "returns_tuple", "finite_only",
+                            "most_rows", "otherwise", "loops", "carried", "stops", "backwards",
+                            NULL};
+    Function *self = (Function *)type->tp_alloc(type, 0);
+    PyObject *inputs, *outputs, *otherwise;
+    unsigned long long single, batch;
+    if (!self) return NULL;
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "KKO!O!pplO|pipp", names, &single, &batch,
+                                     &PyTuple_Type, &inputs, &PyTuple_Type, &outputs,
+                                     &self->returns_tuple, &self->finite_only, &self->most_rows,
+                                     &otherwise, &self->loops, &self->carried, &self->stops,
+                                     &self->backwards) ||
+        !read_shapes(inputs, self->input, &self->inputs) ||
+        !read_shapes(outputs, self->output, &self->outputs)) {
+        Py_DECREF(self);
+        return NULL;
+    }
+    self->vectorcall = call;
+    self->single = (single_kernel *)(uintptr_t)single;
+    self->batch = (batch_kernel *)(uintptr_t)batch;
+    Py_INCREF(otherwise);
+    self->otherwise = otherwise;
+    return (PyObject *)self;
+}
+
+/* `otherwise` is a method of the kernel that owns us; the collector breaks that cycle there. */
+static int traverse(PyObject *self, visitproc visit, void *arg) {
+    Py_VISIT(((Function *)self)->otherwise);
+    return 0;
+}
+
+static void destroy(PyObject *self) {
+    PyObject_GC_UnTrack(self);
+    Py_XDECREF(((Function *)self)->otherwise);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyTypeObject FunctionType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "boundary.Function",
+    .tp_basicsize = sizeof(Function),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_HAVE_VECTORCALL | Py_TPFLAGS_HAVE_GC,
+    .tp_vectorcall_offset = offsetof(Function, vectorcall),
+    .tp_call = PyVectorcall_Call,
+    .tp_new = create,
+    .tp_traverse = traverse,
+    .tp_dealloc = destroy,
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "boundary", .m_size = -1};
+
+PyMODINIT_FUNC PyInit_boundary(void) {
+    import_array();
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddType(module, &FunctionType) < 0) Py_CLEAR(module);
+    return module;
+}

@@ -1,0 +1,195 @@
+"""A Python function, traced once and then run as compiled code."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from arm_control.arrays import Array, as_floats, require_finite
+from arm_control.codegen.compiler import CompileError, find_compiler, warn_of_fallback
+from arm_control.codegen.emit_numpy import NumpyKernel
+from arm_control.codegen.graph import current, node
+from arm_control.codegen.matrix import is_traced, pack, unpack
+from arm_control.codegen.native import Native
+from arm_control.codegen.symbol import UntraceableError
+from arm_control.codegen.trace import Shape, Trace, shape_of, trace
+from arm_control.errors import ArmControlError
+
+# In one batch, counting arguments and results: 2 GiB of them.
+MOST_NUMBERS = 2**28
+
+
+class Kernel:
+    """Wraps a function of arrays, whose `shapes` are given by argument name.
+
+    An argument with one more leading axis makes the call a batch, and the others are shared by
+    its rows. Called on symbols, a kernel becomes a call in the trace that is being recorded.
+
+    With `traceable=False`, or when the function calls such a kernel, it runs as plain Python.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        shapes: dict[str, int | Shape],
+        *,
+        finite_only: bool = False,
+        traceable: bool = True,
+    ) -> None:
+        self.function = function
+        self.shapes = {
+            name: (shape,) if isinstance(shape, int) else shape for name, shape in shapes.items()
+        }
+        self.finite_only = finite_only
+        self.traceable = traceable
+        # The quickest way in. It becomes the C extension's entry once there is code to run.
+        self.call: Callable[..., Any] = self._convert_and_call
+        self._addresses = {"single": 0, "batch": 0}
+
+    def __call__(self, *args: Any) -> Any:
+        return self.call(*args)
+
+    @functools.cached_property
+    def trace(self) -> Trace | None:
+        """The function's trace, or None if it has none."""
+        try:
+            return trace(self.function, list(self.shapes.values())) if self.traceable else None
+        except UntraceableError:
+            return None
+
+    @functools.cached_property
+    def native(self) -> Native | None:
+        """The compiled code, or None if there can be none."""
+        compiler = find_compiler()
+        if compiler is None or self.trace is None:
+            return None
+        if any(item.op == "call" and not item.detail[0].native for item in self.trace.nodes):
+            return None
+        return Native(self.trace, compiler)
+
+    @functools.cached_property
+    def _interpreted(self) -> NumpyKernel | None:
+        return NumpyKernel(self.trace) if self.trace and self.trace.is_plain else None
+
+    @functools.cached_property
+    def _most_rows(self) -> int:
+        shapes = [*self.shapes.values(), *(self.trace.output_shapes if self.trace else [])]
+        return MOST_NUMBERS // max(1, sum(map(math.prod, shapes)))
+
+    def prepare(self, batch: bool = False) -> Kernel:
+        """Compile now, for single calls or for batches, so that no later call has to."""
+        form = "batch" if batch else "single"
+        if self.native and not self._addresses[form]:
+            try:
+                self._addresses[form] = getattr(self.native, form).address
+                self.call = self.entry(self._convert_and_call)
+            except CompileError as error:
+                warn_of_fallback(error)
+                self.native = None
+        if not self.native:
+            _ = self._interpreted
+        return self
+
+    def entry(self, otherwise: Callable[..., Any], **loop: Any) -> Callable[..., Any]:
+        """Return the C extension's entry, which hands what it cannot take to `otherwise`."""
+        assert self.native is not None
+        function: Callable[..., Any] = self.native.compiler.boundary.Function(
+            inputs=tuple(self.shapes.values()),
+            outputs=tuple(self.native.trace.output_shapes),
+            returns_tuple=self.native.trace.returns_tuple,
+            finite_only=self.finite_only,
+            most_rows=self._most_rows,
+            otherwise=otherwise,
+            **self._addresses,
+            **loop,
+        )
+        return function
+
+    def count_rows(self, shapes: list[Shape]) -> int | None:
+        """Return the batch size that arguments of these shapes make, or None for one sample."""
+        if len(shapes) != len(self.shapes):
+            raise TypeError(f"expected the arguments {', '.join(self.shapes)}")
+        counts = {}
+        for (name, wanted), given in zip(self.shapes.items(), shapes, strict=True):
+            if given and given[1:] == wanted:
+                counts[name] = given[0]
+            elif given != wanted:
+                stacked = ", ".join(map(str, ("batch", *wanted)))
+                raise ArmControlError(
+                    f"{name} must have shape {wanted} or ({stacked}), not {given}."
+                )
+        if len(set(counts.values())) > 1:
+            sizes = ", ".join(f"{name} has {count}" for name, count in counts.items())
+            raise ArmControlError(f"The batches must have equally many rows, but {sizes}.")
+        count = next(iter(counts.values()), None)
+        if count is not None and count > self._most_rows:
+            raise ArmControlError(
+                f"A batch of {count} rows is past the limit of {self._most_rows}. Split it."
+            )
+        return count
+
+    def convert(self, args: tuple[Any, ...]) -> tuple[list[Array], int | None]:
+        """Return the arguments as arrays that compiled code can read, and their batch size."""
+        # Before converting: a broadcast view can be far larger than its memory.
+        if all(isinstance(arg, np.ndarray) for arg in args):
+            self.count_rows([arg.shape for arg in args])
+        arrays = [as_floats(*pair) for pair in zip(self.shapes, args, strict=True)]
+        count = self.count_rows([array.shape for array in arrays])
+        if self.finite_only:
+            for name, array in zip(self.shapes, arrays, strict=True):
+                require_finite(name, array)
+        return [array if array.flags.aligned else array.copy() for array in arrays], count
+
+    def _convert_and_call(self, *args: Any) -> Any:
+        if is_traced(args):
+            return self._record_call(args)
+        arrays, count = self.convert(args)
+        if self.prepare(batch=count is not None).native:
+            return self.call(*arrays)
+        with np.errstate(all="ignore"):
+            outputs, returns_tuple = self._run_in_python(arrays, count)
+        results = tuple(output if output.ndim else float(output) for output in outputs)
+        return results if returns_tuple else results[0]
+
+    def _run_in_python(self, arrays: list[Array], count: int | None) -> tuple[list[Array], bool]:
+        if count is not None:
+            shapes = self.shapes.values()
+            arrays = [np.broadcast_to(a, (count, *s)) for a, s in zip(arrays, shapes, strict=True)]
+        if self.trace and self._interpreted:
+            run = self._interpreted
+            outputs = run.single(arrays) if count is None else run.batch(arrays, count)
+            return outputs, self.trace.returns_tuple
+        if count is None:
+            # Copies, because plain Python may write to its arguments.
+            returned = self.function(*(array.copy()[()] for array in arrays))
+            values = returned if isinstance(returned, tuple) else (returned,)
+            return [np.array(value, dtype=float) for value in values], isinstance(returned, tuple)
+        if count == 0 and self.trace:
+            return [np.empty((0, *s)) for s in self.trace.output_shapes], self.trace.returns_tuple
+        rows = [self._run_in_python([array[k] for array in arrays], None) for k in range(count)]
+        return [np.stack(parts) for parts in zip(*(row for row, _ in rows), strict=True)], rows[0][
+            1
+        ]
+
+    def _record_call(self, args: tuple[Any, ...]) -> Any:
+        shapes = [shape_of(arg) for arg in args]
+        count = self.count_rows(shapes)
+        if self.trace is None:
+            raise UntraceableError("it calls a function that cannot be traced")
+        if current().unrolling and count is None:
+            return self.function(*(np.asarray(arg)[()] for arg in args))
+        steps = tuple(
+            math.prod(wanted) * (given != wanted)
+            for wanted, given in zip(self.shapes.values(), shapes, strict=True)
+        )
+        outputs = [s if count is None else (count, *s) for s in self.trace.output_shapes]
+        sizes = tuple(map(math.prod, outputs))
+        call = node("call", tuple(map(pack, args)), (self, count, steps, sizes), size=0)
+        results = tuple(
+            unpack(node("result", (call,), k, sizes[k]), shape) for k, shape in enumerate(outputs)
+        )
+        return results if self.trace.returns_tuple else results[0]

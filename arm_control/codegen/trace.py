@@ -1,0 +1,56 @@
+"""Run a function once on symbols, and keep what its results depend on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arm_control.codegen.graph import Node, node, recording
+from arm_control.codegen.matrix import Matrix, pack, unpack
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A function as a list of operations, from argument buffers to result buffers."""
+
+    nodes: list[Node]
+    results: list[Node]
+    input_shapes: list[Shape]
+    output_shapes: list[Shape]
+    returns_tuple: bool
+
+    @property
+    def is_plain(self) -> bool:
+        """Say whether it is scalar arithmetic alone, with no call and no matrix loop."""
+        simple = ("argument", "pack", "constant")
+        return all(item.size is None or item.op in simple for item in self.nodes)
+
+
+def trace(function: Callable[..., Any], shapes: list[Shape]) -> Trace:
+    """Trace `function`, which takes arrays of `shapes` and returns one or a tuple of them."""
+    with recording() as graph:
+        arguments = [
+            unpack(node("argument", (), k, math.prod(shape)), shape)
+            for k, shape in enumerate(shapes)
+        ]
+        returned = function(*arguments)
+        outputs = returned if isinstance(returned, tuple) else (returned,)
+        results = [pack(output) for output in outputs]
+    return Trace(
+        graph.needed_for(results),
+        results,
+        shapes,
+        [shape_of(output) for output in outputs],
+        isinstance(returned, tuple),
+    )
+
+
+def shape_of(value: Any) -> Shape:
+    """Return the shape of a number, an array or a `Matrix`."""
+    return value.shape if isinstance(value, Matrix) else np.shape(value)
