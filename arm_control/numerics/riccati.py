@@ -1,0 +1,42 @@
+"""The discrete Riccati equation, P = Q + Aᵀ P (I + G P)⁻¹ A with G = B R⁻¹ Bᵀ, by doubling.
+
+Each iteration doubles the horizon that P stands for, so a dozen cover thousands of steps.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from arm_control.arrays import Array
+from arm_control.codegen import Kernel, Loop, dense, hstack, less, solve
+
+_MOST_DOUBLINGS = 30
+# Convergence is quadratic: after a change this small, about its square is left.
+_TOLERANCE = 1e-5
+
+
+class Riccati:
+    """A compiled solver for one size of state."""
+
+    def __init__(self, size: int) -> None:
+        square = (size, size)
+        body = Kernel(_double, {"a": square, "g": square, "p": square, "round": ()})
+        self._loop = Loop(body, carried=3, stops=True)
+        self._rounds = np.zeros(_MOST_DOUBLINGS)
+
+    def solve(self, a: Array, g: Array, q: Array) -> Array:
+        """Return P. It is NaN if it does not converge, as when no gain can stabilise A."""
+        _, _, p, rounds = self._loop(a, g, q, self._rounds)
+        return p if rounds < _MOST_DOUBLINGS else np.full_like(p, np.nan)
+
+
+def _double(a: Any, g: Any, p: Any, _: float) -> tuple[Any, ...]:
+    a, g, p = (dense(matrix, above=3) for matrix in (a, g, p))
+    size = len(a)
+    both = solve(np.eye(size) + g @ p, hstack([a, g]))
+    closed, reach = both[:, :size], both[:, size:]
+    change = a.T @ (p @ closed)
+    unsettled = sum(less(_TOLERANCE * p[i, i], abs(change[i, i])) for i in range(size))
+    return a @ closed, g + a @ reach @ a.T, p + change, less(unsettled, 0.5)

@@ -1,0 +1,133 @@
+"""Derivatives from samples.
+
+With perturbations as the rows of ΔX, and F = (f(x + Δ) − f(x − Δ)) / 2, the derivative is the
+least-squares solution of ΔX f_xᵀ = F.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_control.arrays import Array, as_floats, checked, require_finite
+from arm_control.errors import ArmControlError, suggest
+from arm_control.numerics.orthogonal import gram_schmidt, independent_rows
+
+METHODS = ("fdsa", "spsa", "spsa_classic")
+STEP = 1e-4
+_MOST_DRAWS = 1000
+
+
+class Perturbations(NamedTuple):
+    """ΔX for a step of one, a row for each pair of samples, and its left inverse."""
+
+    directions: Array
+    inverse: Array
+
+
+def random_signs(rng: np.random.Generator, *shape: int) -> Array:
+    """Return +1 and −1 at random."""
+    return 2.0 * rng.integers(2, size=shape) - 1.0
+
+
+def draw_perturbations(
+    method: str, size: int, rng: np.random.Generator, pairs: int | None = None
+) -> Perturbations:
+    """Return perturbations of full rank for `size` coordinates."""
+    if method not in METHODS:
+        raise ArmControlError(f"There is no method {method!r}. {suggest(method, METHODS)}")
+    if pairs is not None and not (isinstance(pairs, numbers.Integral) and pairs >= size):
+        raise ArmControlError(
+            f"{size} coordinates need a whole number of pairs, at least {size}, not {pairs!r}: "
+            "fewer cannot have full rank."
+        )
+    if method == "spsa_classic":
+        for _ in range(_MOST_DRAWS):
+            directions = random_signs(rng, pairs or max(20, size + 10), size)
+            if len(independent_rows(directions)) == size:
+                return Perturbations(directions, np.linalg.pinv(directions))
+        raise ArmControlError("No draw had full rank. Take more pairs.")
+    if pairs is not None and pairs % size:
+        raise ArmControlError(f"{method} takes pairs in whole sets of {size}, not {pairs}.")
+    sets = (pairs or size) // size
+    if method == "fdsa":
+        directions = np.tile(np.eye(size), (sets, 1))
+    else:
+        directions = np.vstack([_orthogonal_signs(rng, size) for _ in range(sets)])
+    # Orthogonal rows of equal length: the transpose inverts them.
+    inverse = directions.T / (sets * directions[0] @ directions[0])
+    return Perturbations(directions, np.ascontiguousarray(inverse))
+
+
+def _orthogonal_signs(rng: np.random.Generator, size: int) -> Array:
+    """Pass ±1 draws through Gram-Schmidt, and keep each as long as it was drawn."""
+    basis = np.empty((0, size))
+    while len(basis) < size:
+        draws = random_signs(rng, size - len(basis), size)
+        basis = gram_schmidt(np.vstack([basis, draws]), normalize=True, tolerance=1e-8)
+    return basis * np.sqrt(size)
+
+
+def estimate_derivative(
+    function: Callable[[Array], ArrayLike],
+    x: ArrayLike,
+    method: str = "fdsa",
+    *,
+    step: float = STEP,
+    pairs: int | None = None,
+    seed: int | np.random.Generator | None = 0,
+) -> Array:
+    """Return the gradient or Jacobian of `function` at x, from `pairs` pairs of calls.
+
+    `fdsa` perturbs one coordinate at a time. `spsa_classic` perturbs all by ±1, by default in
+    max(20, len(x) + 10) pairs. `spsa` makes those draws orthogonal, so len(x) pairs are enough.
+    """
+    centre = checked("x", x, (None,))
+    if not centre.size or not checked("step", step, ()) > 0:
+        raise ArmControlError("x must have a coordinate, and step must be positive.")
+    directions, inverse = draw_perturbations(
+        method, len(centre), np.random.default_rng(seed), pairs
+    )
+    # Each result is copied at once, in case the function reuses its array.
+    results = [
+        as_floats("f(x)", function(centre + sign * step * direction)).copy()
+        for direction in directions
+        for sign in (1, -1)
+    ]
+    values = as_floats("f(x)", results)
+    require_finite("the sample", values)
+    slopes = (values[::2] - values[1::2]) / (2 * step)
+    return np.tensordot(slopes, inverse, axes=(0, 1))
+
+
+def derivative_from_samples(
+    inputs: ArrayLike, outputs: ArrayLike, *, offset: bool = False
+) -> Array:
+    """Return the derivative that best fits recorded samples, one in each row.
+
+    The rows are changes in x and in f(x). With `offset` they may be plain values: a constant
+    term is fitted too, which takes one more sample.
+    """
+    x = checked("inputs", inputs, (None, None))
+    y = as_floats("outputs", outputs)
+    y = checked("outputs", y, (len(x), *y.shape[1:2]))
+    # A coordinate's unit must not decide the rank.
+    scale = np.abs(x).max(axis=0, initial=0.0)
+    scale[scale == 0] = 1.0
+    x /= scale
+    noise = 0.0
+    if offset and len(x):
+        x, y = x - x.mean(axis=0), y - y.mean(axis=0)
+        noise = 1e-14 * np.sqrt(len(x))  # all that rounding leaves of a constant column
+    spread = np.linalg.svd(x, compute_uv=False) if x.size else np.zeros(1)
+    rank = int((spread > max(1e-10 * spread[0], noise)).sum())
+    if rank < max(x.shape[1], 1):
+        raise ArmControlError(
+            f"The {len(x)} samples have rank {rank}, but there are {x.shape[1]} coordinates. "
+            "Record more, in which each coordinate varies apart from the others."
+        )
+    return np.linalg.lstsq(x, y, rcond=None)[0].T / scale
