@@ -1,0 +1,16 @@
+"""`Arm`: kinematics, dynamics and inverse kinematics."""
+
+from arm_control.model.arm import Arm
+from arm_control.model.axes import AXES, axis_rows, rank_and_manipulability
+from arm_control.model.inverse_kinematics import IkSolution
+from arm_control.model.limits import LimitParams, Limits
+
+__all__ = [
+    "AXES",
+    "Arm",
+    "IkSolution",
+    "LimitParams",
+    "Limits",
+    "axis_rows",
+    "rank_and_manipulability",
+]

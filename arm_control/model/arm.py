@@ -1,0 +1,169 @@
+"""A robot arm's kinematics and rigid-body dynamics."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_control.arrays import Array, Vector, checked
+from arm_control.description import Chain, build_chain, load_robot
+from arm_control.errors import ArmControlError
+from arm_control.model import kinematics
+from arm_control.model.axes import axis_rows, controllable_axes
+from arm_control.model.home import choose_home
+from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
+from arm_control.model.kernels import ModelKernels
+from arm_control.model.limits import Limits
+
+_GRAVITY = (0.0, 0.0, -9.81)
+_POSES_TO_JUDGE_AXES = 8
+
+
+class Arm:
+    """The chain from a base link to a tip link. Units are SI, and frames are the base's.
+
+    Kinematics and dynamics take one state or (batch, n) arrays of them, and return fresh arrays.
+    Each is compiled for this arm when it is first called.
+    """
+
+    def __init__(self, chain: Chain, gravity: ArrayLike = _GRAVITY) -> None:
+        self.chain = chain
+        self.base, self.tip = chain.base, chain.tip
+        self.joint_names = [joint.name for joint in chain.joints]
+        self.dof = len(chain.joints)
+        self.gravity = _fixed(checked("gravity", gravity, (3,)))
+        self.limits = Limits(
+            *(_fixed([getattr(joint, name) for joint in chain.joints]) for name in Limits._fields)
+        )
+        # A mimic's damping and friction load its master.
+        coordinates = [body.coordinate for body in chain.bodies]
+        damping = [body.multiplier**2 * body.joint.damping for body in chain.bodies]
+        friction = [abs(body.multiplier) * body.joint.friction for body in chain.bodies]
+        self.damping = _fixed(np.bincount(coordinates, damping))
+        self.friction = _fixed(np.bincount(coordinates, friction))
+        self.reach = kinematics.reach(chain)
+        # The travel of each joint that counts as much as a radian does.
+        self.joint_scale = _fixed(
+            [self.reach if j.kind == "prismatic" else 1 for j in chain.joints]
+        )
+        self._kernels = ModelKernels(chain, chain.root_from_base[:3, :3].T @ self.gravity)
+
+    @classmethod
+    def from_urdf(
+        cls,
+        robot: str | os.PathLike[str],
+        tip: str | None = None,
+        base: str | None = None,
+        gravity: ArrayLike = _GRAVITY,
+        *,
+        xacro_args: Mapping[str, str] | None = None,
+    ) -> Arm:
+        """Read a shipped arm's name, a URDF or xacro path, or a package:// URL.
+
+        `gravity` is in the frame of the URDF's root link.
+        """
+        return cls(build_chain(load_robot(robot, xacro_args), tip, base), gravity)
+
+    def __repr__(self) -> str:
+        return f"<Arm of {self.dof} joints from {self.base!r} to {self.tip!r}>"
+
+    def __reduce__(self) -> tuple[type[Arm], tuple[Chain, Vector]]:
+        return type(self), (self.chain, self.gravity)
+
+    def pose(self, q: ArrayLike) -> Array:
+        """Return the tip's 4x4 pose."""
+        return self._kernels.pose.call(q)
+
+    def jacobian(self, q: ArrayLike) -> Array:
+        """Return the 6 x n Jacobian at the tip's origin. Its rows are x, y, z, rx, ry, rz."""
+        return self._kernels.jacobian.call(q)
+
+    def mass_matrix(self, q: ArrayLike) -> Array:
+        """Return M(q)."""
+        return self._kernels.mass_matrix.call(q)
+
+    def gravity_torque(self, q: ArrayLike) -> Array:
+        """Return g(q), the effort that holds the arm still."""
+        return self._kernels.gravity_torque.call(q)
+
+    def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
+        """Return u = M q̈ + C + g. Damping and friction are not included."""
+        return self._kernels.inverse_dynamics.call(q, qd, qdd)
+
+    def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> Array:
+        """Return q̈ = M⁻¹ (u − C − g). Damping and friction are not included."""
+        return self._kernels.forward_dynamics.call(q, qd, u)
+
+    def dynamics_derivatives(
+        self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        """Return the n x n derivatives of `forward_dynamics` by q, by q̇ and by u."""
+        return self._kernels.derivatives.call(q, qd, u)
+
+    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+        """Return q and q̇ after `dt` of `forward_dynamics`, by one Runge-Kutta step."""
+        return self._kernels.step.call(q, qd, u, dt)
+
+    def link_poses(self, q: ArrayLike) -> dict[str, Array]:
+        """Return the 4x4 pose of every link of the robot. This one is plain NumPy, unbatched."""
+        frames = kinematics.body_frames(self.chain, checked("q", q, (self.dof,)))
+        return {link: kinematics.link_pose(self.chain, frames, link) for link in self.chain.frames}
+
+    def inverse_kinematics(
+        self,
+        target: ArrayLike,
+        start: ArrayLike | None = None,
+        *,
+        axes: Sequence[str] | None = None,
+        limits: Limits | None = None,
+        seed: int = 0,
+    ) -> IkSolution:
+        """Put the tip at a point or a 4x4 pose, within the limits and near `start`.
+
+        Only `axes` count, if any are given. Out of reach, the nearest solution is returned,
+        with `reached` false.
+        """
+        pose, counts = as_target(target, axis_rows(axes) if axes else None)
+        q = self.home if start is None else checked("start", start, (self.dof,))
+        return finish(self._solver.search(pose, counts, q, limits or self.limits, seed))
+
+    @functools.cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The axes that the arm can control independently, found over several poses."""
+        poses = np.random.default_rng(0).uniform(
+            *self.limits.span(), (_POSES_TO_JUDGE_AXES, self.dof)
+        )
+        return controllable_axes(map(self._unitless_jacobian, poses))
+
+    @functools.cached_property
+    def home(self) -> Vector:
+        """The default start pose: the URDF's, else a dexterous one that the motors can hold."""
+
+        def penalty(q: Vector) -> float:
+            height = -self.gravity @ (self.chain.root_from_base @ self.pose(q))[:3, 3] / self.reach
+            try:
+                load = np.abs(self.gravity_torque(q) / self.limits.effort).max()
+            except ArmControlError:  # a URDF without masses still needs a pose
+                load = 0.0
+            return float(20 * max(0.0, load - 0.6) - 0.3 * min(height, 4.0))
+
+        given = [joint.start for joint in self.chain.joints]
+        return _fixed(choose_home(self.limits, given, self._unitless_jacobian, penalty))
+
+    @functools.cached_property
+    def _solver(self) -> InverseKinematics:
+        return InverseKinematics(self.chain, self._kernels, self.reach, self.joint_scale)
+
+    def _unitless_jacobian(self, q: Vector) -> Array:
+        return self.jacobian(q) * self.joint_scale / np.repeat([self.reach, 1.0], 3)[:, None]
+
+
+def _fixed(values: ArrayLike) -> Vector:
+    """Return a read-only array: compiled code would not see a change to it."""
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,103 @@
+"""One chain's kinematics and dynamics as kernels. Each compiles when it is first used."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.codegen import Kernel, diagonal, solve_positive
+from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
+from arm_control.description import Chain
+from arm_control.errors import ArmControlError
+from arm_control.model import dynamics, kinematics, spatial
+from arm_control.model.geometry import Inertia
+
+
+class ModelKernels:
+    """What `Arm` calls, and what the kernels of controllers and of the plant call."""
+
+    def __init__(self, chain: Chain, gravity: Vector) -> None:
+        self._chain, self._gravity = chain, gravity
+        self._rest = np.zeros(len(chain.joints))
+
+        def kernel(function: Callable[..., Any], *names: str, checked: bool = True) -> Kernel:
+            return Kernel(function, dict.fromkeys(names, len(chain.joints)), finite_only=checked)
+
+        self.pose = kernel(functools.partial(kinematics.pose, chain), "q")
+        self.jacobian = kernel(functools.partial(kinematics.jacobian, chain), "q")
+        self.tip_motion = kernel(functools.partial(kinematics.tip_motion, chain), "q", "qd", "qdd")
+        self.mass_matrix = kernel(self._mass_matrix, "q")
+        self.gravity_torque = kernel(lambda q: self._effort(q, self._rest, self._rest), "q")
+        self.inverse_dynamics = kernel(self._effort, "q", "qd", "qdd")
+        self.forward_dynamics = kernel(self._acceleration, "q", "qd", "u")
+        self.derivatives = kernel(self._derivatives, "q", "qd", "u")
+        self.step = Kernel(self._step, {**self.forward_dynamics.shapes, "dt": ()}, finite_only=True)
+        # With inertia added at each joint, which is how an implicit step treats damping.
+        self.loaded_dynamics = kernel(self._acceleration, "q", "qd", "u", "added", checked=False)
+        self.loaded_derivatives = kernel(self._derivatives, "q", "qd", "u", "added", checked=False)
+
+    @functools.cached_property
+    def _inertias(self) -> list[Inertia]:
+        inertias = dynamics.regrouped_inertias(self._chain)
+        _require_mass(self._chain, inertias)
+        return inertias
+
+    def _mass_matrix(self, q: Vector) -> Any:
+        if len(self._chain.bodies) > LONGEST_UNROLLED_SIDE:
+            return spatial.mass_matrix(self._chain, self._inertias, q)
+        return dynamics.composite_rigid_bodies(self._chain, self._inertias, q)
+
+    def _effort(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
+        return dynamics.newton_euler(self._chain, self._inertias, self._gravity, q, qd, qdd)
+
+    def _acceleration(self, q: Vector, qd: Vector, u: Vector, added: Any = 0.0) -> Vector:
+        """Solve M q̈ = u − C − g, which traces to less work than the articulated-body method."""
+        spare = u - self._effort(q, qd, self._rest)
+        return solve_positive(_plus_diagonal(self._mass_matrix(q), added), spare)
+
+    def _derivatives(self, q: Vector, qd: Vector, u: Vector, added: Any = None) -> tuple[Any, ...]:
+        """Differentiate u = M q̈ + C + g with u held fixed."""
+        if added is None:
+            qdd, added = self.forward_dynamics(q, qd, u), 0.0
+        else:
+            qdd = self.loaded_dynamics(q, qd, u, added)
+        by_q, by_qd, mass = spatial.effort_derivatives(
+            self._chain, self._inertias, self._gravity, q, qd, qdd
+        )
+        inverse = solve_positive(_plus_diagonal(mass, added), np.eye(len(q)))
+        return -inverse @ by_q, -inverse @ by_qd, inverse
+
+    def _step(self, q: Vector, qd: Vector, u: Vector, dt: float) -> tuple[Vector, Vector]:
+        return dynamics.runge_kutta(lambda x, v: self.forward_dynamics(x, v, u), q, qd, dt)
+
+
+def _plus_diagonal(matrix: Any, added: Any) -> Any:
+    return matrix if isinstance(added, float) else matrix + diagonal(added)
+
+
+def _require_mass(chain: Chain, inertias: list[Inertia]) -> None:
+    """Refuse an arm with a motion that moves no mass, judged at a pose with nothing in line."""
+    q = np.random.default_rng(0).uniform(0.3, 1.3, len(chain.joints))
+    mass = spatial.mass_matrix(chain, inertias, q)
+    own = mass.diagonal()
+    free = own <= 1e-14 * own.max()
+    if not free.any():
+        values, vectors = np.linalg.eigh(mass / np.sqrt(np.outer(own, own)))
+        free = (values[0] < 1e-12) & (np.abs(vectors[:, 0]) > 0.01)
+    if free.any():
+        joints = ", ".join(repr(joint.name) for joint, bad in zip(chain.joints, free) if bad)
+        links = ", ".join(map(repr, chain.massless_links))
+        advice = (
+            f"These links have no mass: {links}. Give them an <inertial>."
+            if links
+            else "Give the links beyond an inertia about that axis."
+        )
+        where = chain.joints[int(free.argmax())]
+        raise ArmControlError(
+            f"{chain.robot.source}:{where.line}: the mass matrix is singular, so there are no "
+            f"dynamics: {joints} can move without moving any inertia. {advice}"
+        )

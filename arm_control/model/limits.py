@@ -1,0 +1,58 @@
+"""The joints' limits, and the parameters that override them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.errors import ArmControlError
+from arm_control.parameters import Parameters, PerJoint, for_each_joint, param
+
+
+class Limits(NamedTuple):
+    """Position, speed and effort limits, one for each joint. One that is not set is infinite."""
+
+    lower: Vector
+    upper: Vector
+    velocity: Vector
+    effort: Vector
+
+    def span(self) -> tuple[Vector, Vector]:
+        """Return finite bounds to draw positions from: the limits, or else one full turn."""
+        lower = np.where(np.isfinite(self.lower), self.lower, self.upper - 2 * np.pi)
+        lower = np.where(np.isfinite(lower), lower, -np.pi)
+        return lower, np.where(np.isfinite(self.upper), self.upper, lower + 2 * np.pi)
+
+
+@dataclass(frozen=True)
+class LimitParams(Parameters):
+    """Limits to use in place of the URDF's."""
+
+    effort_limit: PerJoint = param(
+        (), "N m", "Largest effort. Not set: the URDF's.", low=1e-9, per_joint=True
+    )
+    velocity_limit: PerJoint = param(
+        (), "rad/s", "Largest planned speed. Not set: the URDF's.", low=1e-9, per_joint=True
+    )
+    lower_limit: PerJoint = param((), "rad", "Least position. Not set: the URDF's.", per_joint=True)
+    upper_limit: PerJoint = param(
+        (), "rad", "Greatest position. Not set: the URDF's.", per_joint=True
+    )
+
+    def limits_of(self, own: Limits) -> Limits:
+        """Return an arm's `own` limits, overridden by those that are set here."""
+        names = [f"{field}_limit" for field in Limits._fields]
+        limits = Limits(
+            *(
+                for_each_joint(name, getattr(self, name), len(unset), unset)
+                for name, unset in zip(names, own)
+            )
+        )
+        for k in np.flatnonzero(limits.lower > limits.upper):
+            raise ArmControlError(
+                f"lower_limit[{k}] is {limits.lower[k]:g}, above upper_limit {limits.upper[k]:g}."
+            )
+        return limits
