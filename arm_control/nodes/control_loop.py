@@ -97,24 +97,33 @@ class ControlLoop:
         recent: collections.deque[State] = collections.deque(maxlen=64)
         began = silent_since = time.monotonic()
         followed = unanswered = 0
+        released_at: int | None = None
+        early: list[JointState] = []
         while self.running:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox, self._channels.handovers)
             now = time.monotonic()
             # A release is read first, so that the effort before it is sure to be here too.
-            handovers = [h for h in self._channels.handovers.take() if self._is_foreign(h)]
+            for handover in filter(self._is_foreign, self._channels.handovers.take()):
+                is_release = handover.kind == Handover.RELEASE
+                released_at = to_nanoseconds(handover.stamp) if is_release else None
             if state := self._states.take():
                 recent.append(state)
                 silent_since = silent_since if unanswered else now
                 unanswered += 1
-            for message in self._others.take():
-                unanswered = 0
-                followed += self._follow(message, recent)
+            efforts = self._others.take()
+            unanswered = 0 if efforts else unanswered
+            followed += sum(self._follow(message, recent) for message in early + efforts)
+            # On a busy machine an effort, and even a release, can overtake the state it answers.
+            newest = recent[-1].stamp if recent else -1
+            early = [
+                each for each in efforts or early if to_nanoseconds(each.header.stamp) > newest
+            ]
             if followed >= _STEPS_TO_FOLLOW or (followed and now > began + _SILENCE_S):
                 self.ready.set()
-            released = handovers and handovers[-1].kind == Handover.RELEASE
+            released = released_at is not None and newest >= released_at
             silent = unanswered >= _SILENCE_STATES and now > silent_since + _SILENCE_S
-            if recent and (released or silent):
-                self._take_over(recent[-1], to_nanoseconds(handovers[-1].stamp) if released else -1)
+            if released or silent:
+                self._take_over(recent[-1], answered=newest == released_at)
                 return
             if now >= self._next_heartbeat:
                 self._heartbeat()
@@ -129,9 +138,9 @@ class ControlLoop:
         self._remember(state, effort)
         return True
 
-    def _take_over(self, state: State, released_at: int) -> None:
+    def _take_over(self, state: State, answered: bool) -> None:
         self._claim = state
-        if state.stamp > released_at:
+        if not answered:
             self._answer(state)
         self._channels.announce(Handover.CLAIM, state.stamp)
         self._heartbeat()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 
 from rclpy.node import Node
@@ -33,10 +34,15 @@ class Pilot:
         """Forget all but the arm's goal, which is taken up again from the next state."""
         with self.lock:
             self.controller.reset()
-        self.goal_id = 0
+        self._goal_id = 0
         self._goal_is_new = True
         self._first: State | None = None
         self._origin = 0
+
+    @property
+    def goal_id(self) -> int:
+        """The goal that is being followed. Zero with none, and while it is still being planned."""
+        return self._goal_id if math.isfinite(self.controller.arrival_time) else 0
 
     @property
     def arrival(self) -> int:
@@ -54,8 +60,8 @@ class Pilot:
     def answer(self, state: State) -> Vector:
         """Return the effort for `state`."""
         t = self._time(state)
-        for self._goal in self._goals.take():
-            self._goal_is_new = True
+        if goals := self._goals.take():
+            self._goal, self._goal_is_new = goals[-1], True
         with self.lock:
             if self._goal_is_new and self._goal is not None:
                 self._take_up(self._goal, state)
@@ -82,4 +88,4 @@ class Pilot:
         except ArmControlError as error:
             self._logger.warning(f"Refused the goal: {error}")
         else:
-            self.goal_id = goal.id
+            self._goal_id = goal.id

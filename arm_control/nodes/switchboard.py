@@ -120,12 +120,14 @@ class Switchboard:
         old = self.active
         if old:
             self._dismiss(old)
-        if not await self._until(lambda: self._commands(name), _DISCOVERY_S):
+        await self._until(lambda: self._commands(name) or self._fault(name), _DISCOVERY_S)
+        if not self._commands(name):
+            cause = self._fault(name) or "See its log."
             if old:
                 self._dismiss(name)
                 await self._activate(old)
                 await self._until(lambda: self._commands(old), _DISCOVERY_S)
-            raise ArmControlError(f"{name}{NODE_SUFFIX} did not take the arm over. See its log.")
+            raise ArmControlError(f"{name}{NODE_SUFFIX} did not take the arm over. {cause}")
         self._statuses.pop(old, None)
         self._set_active(name)
 
@@ -182,7 +184,7 @@ class Switchboard:
         self._statuses.pop(name, None)
 
     def _lose_active(self) -> None:
-        lost, fault = self.active, self.status.fault if self.status else ""
+        lost, fault = self.active, self._fault(self.active)
         self._dismiss(lost)
         self._set_active("")
         self._candidates = sorted(self.names, key=lambda name: name == lost)
@@ -197,6 +199,9 @@ class Switchboard:
 
     def _commands(self, name: str) -> bool:
         return name in self._statuses and self._statuses[name].commanding
+
+    def _fault(self, name: str) -> str:
+        return str(self._statuses[name].fault) if name in self._statuses else ""
 
     def _read_statuses(self) -> None:
         for status in self._inbox.take():

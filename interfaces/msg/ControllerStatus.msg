@@ -3,7 +3,7 @@
 string controller
 # False while it only listens, ready to take over.
 bool commanding
-# The goal that it follows (0: none), and when its reference comes to rest there.
+# The goal that it follows (0: none, or still planning), and when its reference comes to rest there.
 uint64 goal_id
 builtin_interfaces/Time arrival
 # Why it stopped commanding. Empty unless it has failed.

@@ -1,0 +1,67 @@
+"""Tell the rest of ROS where the links are: by ourselves, or through robot_state_publisher."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TransformStamped
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header, String
+from tf2_msgs.msg import TFMessage
+
+from arm_control.description import Joint, Robot
+from arm_control.nodes import qos
+from arm_control.nodes.base import frame_prefix
+from arm_control.nodes.conversions import to_transform
+
+
+class TransformPublisher:
+    """Publishes `robot_description`, `/tf_static` and `/tf`, as robot_state_publisher would."""
+
+    def __init__(self, node: Node, robot: Robot) -> None:
+        self._prefix = frame_prefix(node)
+        self._joints = [joint for joint in robot.joints.values() if joint.movable]
+        self._message = TFMessage(transforms=[self._stamped(joint) for joint in self._joints])
+        self._positions = [0.0] * len(self._joints)
+        self._publisher = node.create_publisher(TFMessage, "/tf", qos.STREAM_OUT)
+
+        fixed = [self._stamped(joint) for joint in robot.joints.values() if not joint.movable]
+        static = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
+        static.publish(TFMessage(transforms=fixed))
+        description = node.create_publisher(String, "robot_description", qos.LATCHED)
+        description.publish(String(data=robot.xml))
+
+    def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
+        """Publish the transform of every movable joint."""
+        if not self._publisher.get_subscription_count():
+            return
+        for index, (joint, stamped) in enumerate(zip(self._joints, self._message.transforms)):
+            stamped.header.stamp = stamp
+            if positions[joint.name] != self._positions[index]:
+                self._positions[index] = positions[joint.name]
+                stamped.transform = to_transform(joint.transform(positions[joint.name]))
+        self._publisher.publish(self._message)
+
+    def _stamped(self, joint: Joint) -> TransformStamped:
+        return TransformStamped(
+            header=Header(frame_id=self._prefix + joint.parent),
+            child_frame_id=self._prefix + joint.child,
+            transform=to_transform(joint.transform(0.0)),
+        )
+
+
+class DisplayStatePublisher:
+    """Feeds robot_state_publisher, which needs the locked joints too and no 1 kHz stream."""
+
+    def __init__(self, node: Node) -> None:
+        self._publisher = node.create_publisher(JointState, "display_joint_states", qos.STREAM_OUT)
+
+    def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
+        """Publish the position of every movable joint."""
+        self._publisher.publish(
+            JointState(
+                header=Header(stamp=stamp), name=list(positions), position=list(positions.values())
+            )
+        )

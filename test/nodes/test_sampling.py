@@ -1,0 +1,68 @@
+"""Whole states are made of whatever drivers publish."""
+
+import math
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from sensor_msgs.msg import JointState
+
+from arm_control.nodes.conversions import to_stamp
+from arm_control.nodes.sampling import StateAssembler
+
+
+def message(ms, names, position, velocity=(), frame=""):
+    state = JointState(name=list(names), position=position, velocity=velocity)
+    state.header.stamp, state.header.frame_id = to_stamp(ms * 1_000_000), frame
+    return state
+
+
+@pytest.fixture
+def assembler():
+    return StateAssembler(["a", "b"])
+
+
+def test_joints_are_matched_by_name_and_strangers_ignored(assembler):
+    state = assembler.add(message(1, "bxa", [2.0, math.nan, 1.0], [4.0, 9.0, 3.0]))
+    assert (state.q.tolist(), state.qd.tolist()) == ([1.0, 2.0], [3.0, 4.0])
+
+
+def test_a_split_state_is_whole_only_when_every_joint_is_fresh(assembler):
+    for ms in (1, 2):
+        assert assembler.add(message(ms, "b", [2.0 * ms], [0.0])) is None
+        assert assembler.add(message(ms, "x", [7.0], [0.0])) is None
+        assert assembler.add(message(ms, "a", [1.0 * ms], [0.0])).q.tolist() == [ms, 2 * ms]
+
+
+@pytest.mark.parametrize("velocity, expected", [([], [1, -2]), ([math.nan, 5.0], [1, 5])])
+def test_a_missing_velocity_is_estimated(assembler, velocity, expected):
+    assembler.add(message(10, "ab", [0.0, 0.0]))
+    state = assembler.add(message(12, "ab", [0.002, -0.004], velocity))
+    np.testing.assert_allclose(state.qd, expected)
+
+
+@pytest.mark.parametrize("position", [[math.nan, 0.0], [math.inf, -math.inf], [1.0], []])
+def test_unusable_positions_give_no_state(assembler, position):
+    assert assembler.add(message(1, "ab", position)) is None
+    assert "positions" in assembler.problem
+
+
+def test_an_overtaken_state_is_dropped_but_a_jump_back_is_a_restart(assembler):
+    assembler.add(message(5000, "ab", [1.0, 1.0]))
+    assert assembler.add(message(4990, "ab", [1.0, 1.0])) is None
+    state = assembler.add(message(10, "ab", [0.0, 0.0]))
+    assert state.restarts == 1
+    assert not state.qd.any()
+
+
+def test_only_a_new_run_name_is_a_restart(assembler):
+    frames = ["base", "other", "run:1", "run:1", "run:2"]
+    states = [message(1 + ms, "ab", [0.0, 0.0], frame=frame) for ms, frame in enumerate(frames)]
+    assert [assembler.add(state).restarts for state in states] == [0, 0, 1, 1, 2]
+
+
+def test_unstamped_states_are_timed_on_arrival(assembler):
+    first, second = (assembler.add(message(0, "ab", [0.0, 0.0])) for _ in range(2))
+    assert second.stamp > first.stamp > 0
