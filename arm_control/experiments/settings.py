@@ -12,13 +12,11 @@ from arm_control.errors import ArmControlError, suggest
 from arm_control.experiments.parameter_file import Entry, Section, read_parameter_file
 from arm_control.parameters import Spec, param
 
-# For each node, the names of its parameters. Given as `Parameters.specs()`, values are checked too.
-Known: TypeAlias = "Mapping[str, Collection[str] | Mapping[str, Spec]]"
+# For each node, the names of its parameters; with their declarations, ranges are checked too.
+Known: TypeAlias = "Mapping[str, Collection[str] | Mapping[str, Spec | None]]"
+_Specs: TypeAlias = "dict[str, Spec | None]"
 
-# Declared by rclpy on every node.
-_BUILT_IN: dict[str, Spec] = {
-    "use_sim_time": param(False, "", "Take time from /clock.").metadata["spec"],
-}
+_WILDCARDS = ("*", "**")
 
 
 @dataclass(frozen=True)
@@ -26,62 +24,83 @@ class Settings:
     """Sections of parameter files. As in ROS, a later section overrides an earlier one."""
 
     sections: tuple[Section, ...]
-    known: Known | None = None
+    known: Mapping[str, _Specs]
 
     def for_node(self, name: str, namespace: str = "") -> dict[str, Any]:
         """Return the values for one node, each of a type that a ROS parameter can hold."""
         path = [*_tokens(namespace), name]
-        keys = None if self.known is None else self.known.get(name)
-        values = {}
-        for section in self.sections:
-            if _matches(_pattern_tokens(section.pattern), path):
-                for entry in section.entries:
-                    if keys is None or _takes(keys, entry.key):
-                        values[entry.key] = _clean(entry, keys or ())
+        specs = self.known.get(name, {})
+        values = {
+            entry.key: _clean(entry, specs[entry.key])
+            for section in self.sections
+            if _matches(_pattern_tokens(section.pattern), path)
+            for entry in section.entries
+            if entry.key in specs
+        }
         # An empty list means "not set", and ROS cannot tell its type.
         return {key: value for key, value in values.items() if value != []}
 
 
 def load_settings(params_file: str | Path | None = None, known: Known | None = None) -> Settings:
-    """Read the shipped configuration and `params_file`, and refuse what `known` does not list."""
+    """Read the shipped configuration and `params_file`, and refuse unknown nodes and keys.
+
+    Whatever the shipped files set is known, so a file can be checked without importing ROS.
+    `known` adds to that.
+    """
     shipped = [
         section
         for path in sorted((share_directory() / "config").glob("*.yaml"))
         for section in read_parameter_file(path)
     ]
+    specs = _specs_by_node(shipped, known or {})
     own = read_parameter_file(Path(params_file).expanduser()) if params_file else []
-    if known is not None:
-        for section in own:
-            _check(section, known)
-    return Settings((*shipped, *own), known)
+    for section in own:
+        _check(section, specs)
+    return Settings((*shipped, *own), specs)
 
 
-def _check(section: Section, known: Known) -> None:
+def _specs_by_node(shipped: list[Section], known: Known) -> dict[str, _Specs]:
+    shared: _Specs = {"use_sim_time": _spec_like(False)}  # rclpy declares it on every node.
+    nodes: dict[str, _Specs] = {}
+    for section in shipped:
+        name = _pattern_tokens(section.pattern)[-1]
+        specs = shared if name in _WILDCARDS else nodes.setdefault(name, {})
+        specs.update({entry.key: _spec_like(entry.value) for entry in section.entries})
+    nodes = {name: shared | nodes.get(name, {}) for name in (*nodes, *known)}
+    for name, keys in known.items():
+        nodes[name] = dict.fromkeys(keys) | nodes[name]
+        nodes[name].update(keys if isinstance(keys, Mapping) else {})
+    return nodes
+
+
+def _spec_like(default: Any) -> Spec:
+    """Return a declaration that takes any value of the same type."""
+    field = param(tuple(default) if isinstance(default, list) else default, "", "")
+    spec: Spec = field.metadata["spec"]
+    return spec
+
+
+def _check(section: Section, known: Mapping[str, _Specs]) -> None:
     name = _pattern_tokens(section.pattern)[-1]
-    if name in ("*", "**"):
+    if name in _WILDCARDS:
         nodes, owner = list(known), "no node has a parameter"
     elif name in known:
         nodes, owner = [name], f"{name} has no parameter"
     else:
         raise ArmControlError(f"{section.where}: there is no node {name!r}. {suggest(name, known)}")
     for entry in section.entries:
-        takers = [node for node in nodes if _takes(known[node], entry.key)]
+        takers = [node for node in nodes if entry.key in known[node]]
         if not takers:
             others = [node for node in known if entry.key in known[node]]
             keys = sorted({key for node in nodes for key in known[node]})
             hint = f"It belongs to {', '.join(others)}." if others else suggest(entry.key, keys)
             raise ArmControlError(f"{entry.where}: {owner} {entry.key!r}. {hint}")
         for node in takers:
-            _clean(entry, known[node])
+            _clean(entry, known[node][entry.key])
 
 
-def _takes(keys: Collection[str], key: str) -> bool:
-    return key in keys or key in _BUILT_IN
-
-
-def _clean(entry: Entry, keys: Collection[str]) -> Any:
+def _clean(entry: Entry, spec: Spec | None) -> Any:
     """Return the entry's value in its parameter's own type, where that is known."""
-    spec = {**_BUILT_IN, **(keys if isinstance(keys, Mapping) else {})}.get(entry.key)
     if spec is None:
         return entry.value
     # A link may be called 7, or "on".

@@ -27,13 +27,13 @@ def fit_points(
     to the next; otherwise each is solved from the start.
     """
     origin = arm.pose(start)[:3, 3]
-    largest_step = _joint_scale(arm) * _LARGEST_STEP * (0.1 if path else 1.0)
+    largest_step = arm.joint_scale * _LARGEST_STEP * (0.1 if path else 1.0)
     lower, upper = _inner_limits(limits, start)
     for plane in _planes(arm, start, turn, tries=4 if path else 1):
         positions: list[Vector] = []
         for point in origin + points @ plane:
             near = positions[-1] if path and positions else start
-            solution = arm.inverse_kinematics(point, near)
+            solution = arm.inverse_kinematics(point, near, limits=limits)
             q = solution.q
             inside = np.all((lower - 1e-9 <= q) & (q <= upper + 1e-9))
             if not (solution.reached and inside and np.all(np.abs(q - near) <= largest_step)):
@@ -49,7 +49,7 @@ def joint_box(arm: Arm, limits: Limits, start: Vector) -> tuple[Vector, Vector]:
     """Return bounds around `start` for an arm whose tip cannot cover a plane from there."""
     lower, upper = _inner_limits(limits, start)
     for share in (1.0, 0.5, 0.25, 0.125):
-        swing = share * _SWING * _joint_scale(arm)
+        swing = share * _SWING * arm.joint_scale
         box = np.maximum(start - swing, lower), np.minimum(start + swing, upper)
         if _can_hold(arm, limits, start, np.array(box)):
             break
@@ -58,7 +58,7 @@ def joint_box(arm: Arm, limits: Limits, start: Vector) -> tuple[Vector, Vector]:
 
 def _planes(arm: Arm, start: Vector, turn: float, tries: int) -> Iterator[Array]:
     """Yield (2, 3) maps from the shape into the base frame, best first."""
-    directions, mobility, _ = np.linalg.svd(arm.jacobian(start)[:3] * _joint_scale(arm))
+    directions, mobility, _ = np.linalg.svd(arm.jacobian(start)[:3] * arm.joint_scale)
     if len(mobility) < 2 or mobility[1] <= 1e-3 * mobility[0] + 1e-12:
         return
     basis = directions[:, :2].T
@@ -68,11 +68,6 @@ def _planes(arm: Arm, start: Vector, turn: float, tries: int) -> Iterator[Array]
         for angle in turn + 2 * np.pi * np.arange(tries) / tries:
             cos, sin = np.cos(angle), np.sin(angle)
             yield size * arm.reach * np.array([[cos, sin], [-sin, cos]]) @ basis
-
-
-def _joint_scale(arm: Arm) -> Vector:
-    """Return what moves the tip about as far as a radian does, for each joint."""
-    return np.array([arm.reach if j.kind == "prismatic" else 1.0 for j in arm.chain.joints])
 
 
 def _inner_limits(limits: Limits, start: Vector) -> tuple[Vector, Vector]:

@@ -50,6 +50,12 @@ def task_names() -> list[str]:
     return list(_TASKS)
 
 
+def check_task_name(name: str) -> None:
+    """Refuse an unknown name, which a command should do before it compiles anything."""
+    if name not in _TASKS:
+        raise ArmControlError(f"There is no task {name!r}. {suggest(name, _TASKS)}")
+
+
 def make_task(
     name: str, arm: Arm, start_q: object, seed: int = 0, *, limits: Limits | None = None
 ) -> Task:
@@ -57,8 +63,7 @@ def make_task(
 
     The seed turns the layout about the start.
     """
-    if name not in _TASKS:
-        raise ArmControlError(f"There is no task {name!r}. {suggest(name, _TASKS)}")
+    check_task_name(name)
     start = checked("the start pose", start_q, (arm.dof,))
     limits = arm.limits if limits is None else limits
     JointGoal(start).check(arm, limits)
