@@ -1,0 +1,103 @@
+"""The node by which a command watches and steers the graph that it has started."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from arm_control.model import Arm
+from arm_control.nodes import qos
+from arm_control.nodes.remote import RemoteArm
+from arm_control_interfaces.srv import ListControllers, SwitchController
+
+_LISTING_PERIOD_S = 0.25
+
+
+class Counters(NamedTuple):
+    """The plant's counts, as it reports them on /diagnostics."""
+
+    steps: float = math.nan
+    late: float = math.nan
+    wall_s: float = math.nan
+
+    def since(self, earlier: Counters) -> tuple[float, float]:
+        """Return the steps per second and the share of late ones; NaN if there was no step."""
+        steps = self.steps - earlier.steps
+        if not steps > 0:
+            return math.nan, math.nan
+        return steps / (self.wall_s - earlier.wall_s), (self.late - earlier.late) / steps
+
+
+class Client:
+    """Nothing is received except within `spin`."""
+
+    def __init__(self, node: Node, arm: Arm) -> None:
+        self.remote = RemoteArm(node, arm)
+        self.counters = Counters()
+        self._node = node
+        self._prefix = node.get_namespace().rstrip("/") + "/"
+        self._switch = node.create_client(SwitchController, "switch_controller")
+        self._list = node.create_client(ListControllers, "list_controllers")
+        self._next_listing = 0.0
+        self._all_up = False
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.RELIABLE)
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(node)
+
+    def spin(self, seconds: float) -> None:
+        """Wait up to `seconds` for a report or an answer, and take in the arm's news."""
+        self._executor.spin_once(seconds)
+        self.remote.update()
+
+    def sees_a_plant(self) -> bool:
+        """Tell whether anything publishes joint_states."""
+        return bool(self._node.count_publishers(self._prefix + "joint_states"))
+
+    def controllers_are_up(self) -> bool:
+        """Tell whether the supervisor has seen all its controllers ready. Call it until it has."""
+        if self._list.service_is_ready() and time.monotonic() >= self._next_listing:
+            self._next_listing = time.monotonic() + _LISTING_PERIOD_S
+            self._list.call_async(ListControllers.Request()).add_done_callback(self._on_listing)
+        return self._all_up and bool(self._switch.service_is_ready())
+
+    def switch(self, name: str) -> Future:
+        """Ask for another controller. The result has `success` and `message`."""
+        return self._switch.call_async(SwitchController.Request(name=name))
+
+    def _on_listing(self, answer: Future) -> None:
+        self._all_up |= set(answer.result().states) <= {"active", "inactive"}
+
+    def _on_report(self, report: DiagnosticArray) -> None:
+        for status in report.status:
+            if status.name == self._prefix + "simulator":
+                values = {pair.key: pair.value for pair in status.values}
+                self.counters = Counters(*(float(values[key]) for key in Counters._fields))
+
+
+@contextlib.contextmanager
+def connect(arm: Arm, namespace: str) -> Iterator[Client]:
+    """Join the ROS graph. Signals stay with the caller."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        # A name that starts with an underscore is hidden from `ros2 node list`.
+        node = rclpy.create_node(
+            f"_arm_control_{os.getpid()}",
+            context=context,
+            namespace=namespace,
+            start_parameter_services=False,
+        )
+        yield Client(node, arm)
+    finally:
+        context.try_shutdown()

@@ -1,0 +1,173 @@
+"""Which nodes run, and with what parameters: shared by the launch file, `up` and `demo`.
+
+Nothing here imports rclpy.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from arm_control.controllers import controller_names
+from arm_control.errors import ArmControlError, ArmControlWarning, suggest
+from arm_control.experiments.scenario import Scenario
+from arm_control.experiments.tasks import check_task_name
+from arm_control.model import LimitParams
+from arm_control.nodes.rviz import fitted_config
+
+PLANTS = ("simulator",)
+
+# `python -m` looks in its working directory first. There it must find this very package, and
+# not a user's own random.py.
+DIRECTORY = Path(__file__).absolute().parents[2]
+# A pool of BLAS threads in each node would only compete with the control loop.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+
+_NAMESPACE = re.compile(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process. Without an `essential` one the others have nothing left to do."""
+
+    name: str
+    program: Sequence[str]
+    parameters: Mapping[str, Any]
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)  # By option: the text of its file.
+    essential: bool = False
+
+    def command(self, folder: Path) -> list[str]:
+        """Write the node's files into `folder`, and return the command line for a child process.
+
+        It ends within `--ros-args`, for the caller to add the name and the namespace.
+        """
+        tether = Path(__file__).with_name("tether.py")
+        command = [sys.executable, "-I", "-S", str(tether), str(os.getpid()), *self.program]
+        for option, text in self.files.items():
+            file = folder / f"{self.name}.{option.lstrip('-')}"
+            file.write_text(text, encoding="utf-8")
+            command += [option, str(file)]
+        # JSON is YAML with every string quoted, so a link called "on" or "1e3" stays a name.
+        file = folder / f"{self.name}.yaml"
+        document = {"/**": {"ros__parameters": self.parameters}}
+        text = json.dumps(document, ensure_ascii=False, indent=2)
+        file.write_text(text, encoding="utf-8")
+        command += ["--ros-args", "--params-file", str(file)]
+        for source, target in self.remappings.items():
+            command += ["-r", f"{source}:={target}"]
+        return command
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The nodes of one arm. `controllers` are those that run, and `scenario` has the first."""
+
+    scenario: Scenario
+    namespace: str
+    controllers: Sequence[str]
+    nodes: Sequence[NodeSpec]
+
+
+def describe_graph(
+    params_file: str | Path | None = None,
+    *,
+    namespace: str | None = None,
+    plant: str | None = None,
+    controllers: Sequence[str] | None = None,
+    task: str | None = None,
+    rviz: bool = False,
+    **overrides: Any,
+) -> Graph:
+    """Check the settings and the robot, and return the nodes to start.
+
+    `overrides` are `robot`, `tip`, `base`, `controller` and `seed`. Whatever is None is left to
+    the parameter files. The first controller in charge is started even if `controllers` lacks it.
+    """
+    namespace = _checked_namespace(namespace or "")
+    if plant and plant not in PLANTS:
+        raise ArmControlError(f"There is no plant {plant!r}. {suggest(plant, PLANTS)}")
+    if task:
+        check_task_name(task)
+    given = {name: value for name, value in overrides.items() if value is not None}
+    scenario = Scenario.load(params_file, namespace, **given)
+    arm = scenario.arm
+
+    supervisor = scenario.values_of("supervisor")
+    names = controllers or supervisor.get("controllers") or controller_names()
+    names = list(dict.fromkeys([scenario.controller, *names]))
+
+    # What the nodes must agree on is read once, and handed to each.
+    simulator = scenario.values_of("simulator")
+    robot = {"robot": str(arm.chain.robot.path), "tip": arm.tip, "base": arm.base}
+    robot["gravity"] = simulator["gravity"]
+    loop = {"rate": simulator["rate"], "seed": scenario.seed}
+
+    def ours(module: str, name: str = "", essential: bool = False, **values: Any) -> NodeSpec:
+        name = name or module
+        program = [sys.executable, "-m", f"arm_control.nodes.{module}"]
+        parameters = scenario.values_of(name) | robot | values
+        return NodeSpec(name, program, parameters, essential=essential)
+
+    displays = _displays(scenario, namespace, rviz)
+    publish_tf = not any(node.name == "robot_state_publisher" for node in displays)
+    nodes = [
+        ours("simulator", essential=True, **loop),
+        ours("supervisor", controller=scenario.controller, controllers=names),
+        *(ours("controller", f"{name}_controller", controller=name, **loop) for name in names),
+        ours("kinematics"),
+        ours("visualizer", publish_tf=publish_tf),
+        *displays,
+    ]
+    if task:
+        limits = {name: supervisor[name] for name in LimitParams.specs() if name in supervisor}
+        nodes.append(ours("task_player", task=task, seed=scenario.seed, **limits))
+    return Graph(scenario, namespace, names, nodes)
+
+
+def installed_program(package: str) -> str | None:
+    """Return the path of the executable that has its package's name, if that is installed."""
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        program = Path(prefix, "lib", package, package)
+        if os.access(program, os.X_OK):
+            return str(program)
+    return None
+
+
+def _displays(scenario: Scenario, namespace: str, rviz: bool) -> list[NodeSpec]:
+    """Return robot_state_publisher and RViz, where they are installed."""
+    arm, prefix = scenario.arm, f"{namespace}/" if namespace else ""
+    values = scenario.values_of("visualizer")
+    clock = {"use_sim_time": values.get("use_sim_time", False)}
+    nodes = []
+    if program := installed_program("robot_state_publisher"):
+        # The visualizer sets the rate, and adds the joints that are locked.
+        parameters = {
+            "robot_description": arm.chain.robot.xml,
+            "frame_prefix": prefix,
+            "publish_frequency": 1000.0,
+        }
+        remappings = {"joint_states": "display_joint_states"}
+        nodes.append(NodeSpec("robot_state_publisher", [program], parameters | clock, remappings))
+    if rviz and (program := installed_program("rviz2")):
+        files = {"--display-config": fitted_config(arm, namespace)}
+        nodes.append(NodeSpec("rviz2", [program], clock, files=files))
+    elif rviz:
+        warnings.warn("rviz2 is not installed, so no window opens.", ArmControlWarning, 3)
+    return nodes
+
+
+def _checked_namespace(namespace: str) -> str:
+    if not _NAMESPACE.fullmatch(namespace.strip("/")):
+        raise ArmControlError(
+            f"{namespace!r} is not a ROS namespace. Use letters, digits and underscores, "
+            "starting with a letter, as in 'left' or 'cell_1/left'."
+        )
+    return namespace.strip("/")

@@ -1,0 +1,60 @@
+"""Start an arm's nodes: `ros2 launch arm_control arm.launch.py robot:=seven_link task:=circle`."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.conditions import evaluate_condition_expression
+from launch.event_handlers import OnShutdown
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, PLANTS, describe_graph
+
+# Name: default and description. An empty value leaves the choice to the parameter files.
+ARGUMENTS = {
+    "robot": ("", "two_link, three_link (if empty), seven_link, a URDF or xacro, a package:// URL"),
+    "tip": ("", "The link to control. Empty: the evident end of the arm"),
+    "base": ("", "The link that goals are given in. Empty: the root"),
+    "plant": (PLANTS[0], f"What the controllers drive: {', '.join(PLANTS)}"),
+    "controller": ("", "The first controller in charge, such as pd (if empty), lqr or spsa"),
+    "task": ("", "A task to play once: reach, circle or hold. Empty: wait for goals"),
+    "params_file": ("", "A ROS 2 parameter file, laid over those in config/"),
+    "namespace": ("", "The namespace of the nodes, which also prefixes their TF frames"),
+    "rviz": ("true", "Whether to open RViz"),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_start_nodes)])
+
+
+def _start_nodes(context) -> list:
+    given = {name: LaunchConfiguration(name).perform(context) or None for name in ARGUMENTS}
+    given["rviz"] = evaluate_condition_expression(context, [LaunchConfiguration("rviz")])
+    graph = describe_graph(**given)
+    folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
+    clean_up = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
+    actions = [RegisterEventHandler(clean_up)]
+    for node in graph.nodes:
+        executable, *arguments = node.command(folder)
+        actions.append(
+            Node(
+                executable=executable,
+                arguments=arguments,
+                name=node.name,
+                exec_name=node.name,
+                namespace=graph.namespace or None,
+                additional_env=ENVIRONMENT,
+                cwd=str(DIRECTORY),
+                output="screen",
+                on_exit=Shutdown(reason=f"{node.name} has ended") if node.essential else None,
+            )
+        )
+    return actions
