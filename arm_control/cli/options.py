@@ -11,6 +11,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+# The flags that override a parameter of the same name.
+SCENARIO_FLAGS = ("robot", "tip", "base", "controller", "seed")
+
 
 def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "reach") -> None:
     """Add --robot --tip --base --controller --task --params --seed --json."""

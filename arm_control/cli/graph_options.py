@@ -1,0 +1,41 @@
+"""From the flags of `up` and `demo` to the graph that they start."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import os
+from typing import TYPE_CHECKING, Any
+
+from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
+from arm_control.errors import ArmControlError
+
+if TYPE_CHECKING:
+    from arm_control.nodes.graph import Graph
+
+
+def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
+    """Add the shared flags, --namespace and --headless."""
+    add_shared_arguments(parser, task)
+    parser.add_argument("--namespace", metavar="NAME", help="of the nodes and their TF frames")
+    parser.add_argument("--headless", action="store_true", help="open no window")
+
+
+def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
+    """Return the graph that the flags describe, or say what to install."""
+    if not importlib.util.find_spec("rclpy"):
+        raise ArmControlError(
+            "This command needs ROS 2. Source your ROS workspace, or in the checkout run: "
+            'pip install ".[ros]"'
+        )
+    if not importlib.util.find_spec("arm_control_interfaces"):
+        raise ArmControlError(
+            "arm_control was installed without its ROS interfaces. Build it with colcon, or "
+            "install a C++ compiler and then install arm_control again."
+        )
+    from arm_control.nodes.graph import describe_graph, installed_program
+
+    has_screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    rviz = not args.headless and has_screen and installed_program("rviz2") is not None
+    flags = given(args, *SCENARIO_FLAGS, "namespace")
+    return describe_graph(args.params, rviz=rviz, **flags, **options)

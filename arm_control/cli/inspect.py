@@ -1,0 +1,164 @@
+"""`arm-control inspect`: what was read from a robot, and its maths at a pose."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
+from arm_control.errors import ArmControlError
+
+if TYPE_CHECKING:
+    from arm_control.arrays import Vector
+    from arm_control.model import Arm, Limits
+
+_logger = logging.getLogger(__name__)
+
+_JOINT_COLUMNS = ("q", "lower", "upper", "velocity", "effort", "damping", "friction")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's flags."""
+    add_shared_arguments(parser, task=None)
+    parser.add_argument(
+        "--q",
+        nargs="+",
+        metavar="Q",
+        help="joint positions from base to tip, in rad or m (default: the start pose)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the report."""
+    # Imported here so that --help does not wait for NumPy.
+    from arm_control.experiments.scenario import Scenario
+
+    scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS))
+    arm = scenario.arm
+    q = scenario.start if args.q is None else _positions(args.q, arm)
+    report = _report(arm, scenario.plant_params.limits_of(arm.limits), q)
+    for joint in report["joints"]:
+        if not joint["lower"] <= joint["q"] <= joint["upper"]:
+            _logger.warning(
+                f"{joint['name']} is at {joint['q']:g}, outside its limits of "
+                f"{joint['lower']:g} to {joint['upper']:g}."
+            )
+    if args.json:
+        print_json(report)
+    else:
+        _print_report(report)
+    return 0
+
+
+def _positions(words: list[str], arm: Arm) -> Vector:
+    """Take `0.1 0.2`, and also `0.1,0.2` and `[0.1, 0.2]`, as other programs print them."""
+    from arm_control.arrays import checked
+
+    numbers = " ".join(words).strip("[]() ").replace(",", " ").split()
+    if len(numbers) != arm.dof:
+        raise ArmControlError(
+            f"--q has {len(numbers)} values, but the arm has {arm.dof} joints: "
+            f"{', '.join(arm.joint_names)}."
+        )
+    try:
+        return checked("--q", [float(number) for number in numbers], (arm.dof,))
+    except ValueError:
+        raise ArmControlError(f"--q takes numbers, not {' '.join(words)!r}.") from None
+
+
+def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
+    from arm_control.model import axis_rows, rank_and_manipulability
+
+    robot = arm.chain.robot
+    columns = zip(q, *limits, arm.damping, arm.friction)
+    moving = {body.joint.name for body in arm.chain.bodies}
+    positions = arm.chain.joint_positions(q)
+    jacobian = arm.jacobian(q)
+    rank, manipulability = rank_and_manipulability(jacobian[axis_rows(arm.axes)])
+    try:
+        mass_matrix, gravity_torque = arm.mass_matrix(q), arm.gravity_torque(q)
+    except ArmControlError as error:  # The kinematics of a robot without inertias are still good.
+        _logger.warning(str(error))
+        mass_matrix = gravity_torque = None
+    return {
+        "robot": robot.name,
+        "source": robot.source,
+        "base": arm.base,
+        "tip": arm.tip,
+        "joint_names": arm.joint_names,
+        "joints": [
+            {"name": joint.name, "type": joint.kind, **dict(zip(_JOINT_COLUMNS, values))}
+            for joint, values in zip(arm.chain.joints, columns)
+        ],
+        "locked_joints": {name: at for name, at in positions.items() if name not in moving},
+        "mimic_joints": {
+            b.joint.name: b.joint.mimic.joint for b in arm.chain.bodies if b.joint.mimic
+        },
+        "moving_mass_kg": sum(body.mass for body in arm.chain.bodies),
+        "reach_m": arm.reach,
+        "axes": arm.axes,
+        "q": q,
+        "pose": arm.pose(q),
+        "jacobian": jacobian,
+        "rank": rank,
+        "manipulability": manipulability,
+        "mass_matrix": mass_matrix,
+        "gravity_torque": gravity_torque,
+    }
+
+
+def _print_report(report: dict[str, Any]) -> None:
+    from arm_control.cli.status import console, table
+    from arm_control.model import AXES
+
+    out = console()
+
+    def say(text: str) -> None:
+        out.print(text, soft_wrap=True)
+
+    say(
+        "{robot}, from {source}\n"
+        "{base} to {tip}: reach {reach_m:.4g} m, moving mass {moving_mass_kg:.4g} kg\n".format(
+            **report
+        )
+    )
+    rows = (
+        [joint["name"], joint["type"], *(_short(joint[column]) for column in _JOINT_COLUMNS)]
+        for joint in report["joints"]
+    )
+    out.print(table(["joint", "type", *_JOINT_COLUMNS], rows, labels=2))
+    for name, master in report["mimic_joints"].items():
+        say(f"{name} mimics {master}")
+    if locked := report["locked_joints"]:
+        say("Locked: " + ", ".join(f"{name} at {at:.4g}" for name, at in locked.items()))
+
+    say(f"\nPose of {report['tip']} in {report['base']}\n{_matrix(report['pose'])}")
+    say(f"\nJacobian\n{_matrix(report['jacobian'], AXES)}")
+    say(
+        f"Controllable axes: {', '.join(report['axes'])}. On them, at q: "
+        f"rank {report['rank']}, manipulability {report['manipulability']:.4g}."
+    )
+    if report["mass_matrix"] is not None:
+        say(f"\nMass matrix\n{_matrix(report['mass_matrix'])}")
+        say(f"\nGravity torque\n{_matrix([report['gravity_torque']])}")
+
+
+def _short(value: float) -> str:
+    return f"{value:.4g}" if math.isfinite(value) else "none"
+
+
+def _matrix(rows: Iterable[Iterable[float]], labels: Sequence[str] = ()) -> str:
+    """Align the rows, with enough decimals for four digits of the largest entry."""
+    numbers = [list(row) for row in rows]
+    largest = max(abs(value) for row in numbers for value in row)
+    decimals = max(4, 3 - math.floor(math.log10(largest))) if 1e-9 < largest < 1 else 4
+    # Adding zero turns -0.0 into 0.0.
+    cells = [[f"{round(value, decimals) + 0.0:.{decimals}f}" for value in row] for row in numbers]
+    width = 2 + max(len(cell) for row in cells for cell in row)
+    return "\n".join(
+        f"{label:>4}" + "".join(cell.rjust(width) for cell in row)
+        for label, row in zip(labels or [""] * len(cells), cells)
+    )

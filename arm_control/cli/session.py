@@ -1,0 +1,104 @@
+"""A graph that a command has started: wait on it, watch over it, and show its status."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import signal
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from arm_control.cli.main import BAD_INPUT, RunFailedError
+from arm_control.cli.processes import Processes
+from arm_control.cli.status import StatusLine, millimetres
+from arm_control.errors import ArmControlError
+from arm_control.nodes.client import Client, Counters, connect
+from arm_control.nodes.graph import Graph
+
+_POLL_S = 0.05
+_DISCOVERY_S = 0.5  # to hear of a graph that is already running
+_START_S = 300.0  # Only a node that hangs takes this long; one that fails is noticed at once.
+_RECENT_REPORTS = 8
+
+
+class Session:
+    """Made by `start`."""
+
+    def __init__(self, client: Client, processes: Processes, status: StatusLine) -> None:
+        self.client = client
+        self.arm = client.remote
+        self.status = status
+        self.progress: float | None = None
+        self._processes = processes
+        self._first = Counters()
+        self._recent = deque([Counters()], maxlen=_RECENT_REPORTS)
+        self._up = False
+
+    def wait_for(self, condition: Callable[[], object], what: str, timeout: float) -> None:
+        """Keep watch until `condition()` holds, or else fail after `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            if time.monotonic() > deadline:
+                raise RunFailedError(f"Gave up waiting for {what} after {timeout:.0f} s.")
+            self.client.spin(_POLL_S)
+            self._check_processes()
+            if self._up:
+                self._show_status()
+
+    def wait_until_up(self) -> None:
+        """Wait until every controller is ready, and one is in charge."""
+        client = self.client
+        self.wait_for(client.controllers_are_up, "the controllers", _START_S)
+        self.wait_for(lambda: self.arm.ready, "a controller to take charge", _START_S)
+        stale = client.counters
+        self.wait_for(lambda: client.counters is not stale, "the plant's report", _START_S)
+        self._first, self._up = client.counters, True
+
+    def timing(self) -> dict[str, float]:
+        """Return the loop's rate and its share of late steps, since the graph came up."""
+        rate, late = self.client.counters.since(self._first)
+        return {"rate_hz": rate, "late_fraction": late}
+
+    def _check_processes(self) -> None:
+        for node, code, last_words in self._processes.newly_ended():
+            how = f"by {signal.Signals(-code).name}" if code < 0 else f"with status {code}"
+            if code == BAD_INPUT and node.name != "rviz2":
+                raise ArmControlError(f"{node.name}: {last_words}")
+            if node.essential or not (self._up or node.name == "rviz2"):
+                raise RunFailedError(f"{node.name} has ended {how}.")
+            self.status.note(f"{node.name} has ended {how}. The other nodes carry on.")
+
+    def _show_status(self) -> None:
+        if self.client.counters is not self._recent[-1]:
+            self._recent.append(self.client.counters)
+        rate, late = self._recent[-1].since(self._recent[0])
+        error = self.arm.tip_error
+        self.status.update(
+            self.arm.controller or "no controller",
+            "holding" if math.isnan(error) else f"{millimetres(error)} to go",
+            "" if math.isnan(rate) else f"{rate:.0f} Hz, {late:.1%} late",
+            progress=self.progress,
+        )
+
+
+@contextlib.contextmanager
+def start(graph: Graph) -> Iterator[Session]:
+    """Start the nodes, and end them all when the `with` block is left."""
+    # A simulation's efforts must not reach a real arm on the network, unless the user says so.
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    with (
+        StatusLine("starting the nodes; a new arm's code is compiled first") as status,
+        connect(graph.scenario.arm, graph.namespace) as client,
+    ):
+        deadline = time.monotonic() + _DISCOVERY_S
+        while time.monotonic() < deadline:
+            if client.sees_a_plant():
+                raise ArmControlError(
+                    "Something already publishes joint_states here. Stop it, or start this arm "
+                    "apart from it, with --namespace or another ROS_DOMAIN_ID."
+                )
+            time.sleep(_POLL_S)
+        with Processes(graph, status.note) as processes:
+            yield Session(client, processes, status)
