@@ -13,7 +13,7 @@ from build_support import ros_wheels
 from build_support.interfaces import ROOT, BuildInterfaces, DistributionWithInterfaces
 
 NODES = ["simulator", "supervisor", "kinematics", "visualizer", "controller", "task_player"]
-CONTROLLERS = ["pd", "lqr", "spsa"]
+CONTROLLERS = ["pd", "osc", "lqr", "ilqr", "spsa", "fdsa", "gravity_compensation"]
 
 manifest = ElementTree.parse(ROOT / "package.xml")
 

@@ -36,7 +36,7 @@ TO_RUN = [
 
 
 def available() -> bool:
-    """Tell whether the wheels exist for this Python: manylinux_2_28, x86-64, 3.10 to 3.13."""
+    """Tell whether the wheels exist for this Python: manylinux_2_28, x86-64 only, 3.10 to 3.13."""
     libc, version = platform.libc_ver()
     return (
         (sys.platform, platform.machine(), libc) == ("linux", "x86_64", "glibc")
