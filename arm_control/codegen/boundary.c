@@ -65,6 +65,7 @@ static int read_arguments(const Function *self, PyObject *const *args, Arguments
             if (stacked) {
                 const npy_intp rows = PyArray_DIM(array, 0);
                 if (rows > self->most_rows || k < self->carried) return 0;
+                if (self->loops && !rows) return 0;
                 if (found->rows != SINGLE && found->rows != rows) return 0;
                 found->rows = rows;
                 found->step[k] = shape->size;

@@ -42,7 +42,7 @@ def derivative(function: Callable[[Array], Any], x: Array) -> Array:
     """Return the derivative of `function` at x, with one more axis than its result.
 
     On symbols it is exact. On floats, as when a function cannot be traced, it is a central
-    difference.
+    difference. Both sides of a `where` must be finite, even the one that is not taken.
     """
     if not is_traced(x):
         steps = _STEP * np.eye(len(x))

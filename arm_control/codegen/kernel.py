@@ -111,8 +111,6 @@ class Kernel:
 
     def count_rows(self, shapes: list[Shape]) -> int | None:
         """Return the batch size that arguments of these shapes make, or None for one sample."""
-        if len(shapes) != len(self.shapes):
-            raise TypeError(f"expected the arguments {', '.join(self.shapes)}")
         counts = {}
         for (name, wanted), given in zip(self.shapes.items(), shapes, strict=True):
             if given and given[1:] == wanted:
@@ -134,9 +132,12 @@ class Kernel:
 
     def convert(self, args: tuple[Any, ...]) -> tuple[list[Array], int | None]:
         """Return the arguments as arrays that compiled code can read, and their batch size."""
+        if len(args) != len(self.shapes):
+            raise TypeError(f"expected the arguments {', '.join(self.shapes)}")
         # Before converting: a broadcast view can be far larger than its memory.
-        if all(isinstance(arg, np.ndarray) for arg in args):
-            self.count_rows([arg.shape for arg in args])
+        self.count_rows(
+            [a.shape if type(a) is np.ndarray else s for a, s in zip(args, self.shapes.values())]
+        )
         arrays = [as_floats(*pair) for pair in zip(self.shapes, args, strict=True)]
         count = self.count_rows([array.shape for array in arrays])
         if self.finite_only:
@@ -168,20 +169,18 @@ class Kernel:
             returned = self.function(*(array.copy()[()] for array in arrays))
             values = returned if isinstance(returned, tuple) else (returned,)
             return [np.array(value, dtype=float) for value in values], isinstance(returned, tuple)
-        if count == 0 and self.trace:
-            return [np.empty((0, *s)) for s in self.trace.output_shapes], self.trace.returns_tuple
-        rows = [self._run_in_python([array[k] for array in arrays], None) for k in range(count)]
-        return [np.stack(parts) for parts in zip(*(row for row, _ in rows), strict=True)], rows[0][
-            1
-        ]
+        # An empty batch runs a row of zeros, to learn the shapes of the results.
+        samples = zip(*arrays) if count else [[np.zeros(shape) for shape in self.shapes.values()]]
+        rows, as_tuples = zip(*(self._run_in_python(list(sample), None) for sample in samples))
+        return [np.stack(parts)[:count] for parts in zip(*rows)], as_tuples[0]
 
     def _record_call(self, args: tuple[Any, ...]) -> Any:
         shapes = [shape_of(arg) for arg in args]
         count = self.count_rows(shapes)
         if self.trace is None:
             raise UntraceableError("it calls a function that cannot be traced")
-        if current().unrolling and count is None:
-            return self.function(*(np.asarray(arg)[()] for arg in args))
+        if current().unrolling:
+            return self._inline([np.asarray(arg) for arg in args], count)
         steps = tuple(
             math.prod(wanted) * (given != wanted)
             for wanted, given in zip(self.shapes.values(), shapes, strict=True)
@@ -193,3 +192,11 @@ class Kernel:
             unpack(node("result", (call,), k, sizes[k]), shape) for k, shape in enumerate(outputs)
         )
         return results if self.trace.returns_tuple else results[0]
+
+    def _inline(self, arrays: list[Array], count: int | None) -> Any:
+        """Record the function's own arithmetic in place of a call, once for each row."""
+        if count is None:
+            return self.function(*(array[()] for array in arrays))
+        stacks = [np.broadcast_to(a, (count, *s)) for a, s in zip(arrays, self.shapes.values())]
+        rows = [self.function(*sample) for sample in zip(*stacks)]
+        return tuple(map(np.array, zip(*rows))) if isinstance(rows[0], tuple) else np.array(rows)

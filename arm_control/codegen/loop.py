@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from arm_control.codegen.kernel import Kernel
+from arm_control.codegen.matrix import is_traced
+from arm_control.codegen.symbol import UntraceableError
 
 
 class Loop:
@@ -46,6 +48,8 @@ class Loop:
         return self._call(*args)
 
     def _convert_and_call(self, *args: Any) -> Any:
+        if is_traced(args):
+            raise UntraceableError("it calls a loop")
         arrays, count = self._body.convert(args)
         shapes = self._body.shapes.values()
         stacked = [array.shape != shape for array, shape in zip(arrays, shapes, strict=True)]
