@@ -1,5 +1,8 @@
 """From what a user calls a robot (a name, a path or a URL) to its description."""
 
+# os.path gives an answer where pathlib raises: on a forbidden folder, or an overlong name.
+# ruff: noqa: PTH110, PTH112
+
 from __future__ import annotations
 
 import os

@@ -1,5 +1,8 @@
 """Where files are: our own data, ROS packages and URLs. None of it needs ROS."""
 
+# os.path gives an answer where pathlib raises: on a forbidden folder, or an overlong name.
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113
+
 from __future__ import annotations
 
 import contextlib

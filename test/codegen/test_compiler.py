@@ -1,0 +1,80 @@
+"""The cache of compiled code, and what happens without a compiler. Each run is a new process."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from arm_control.codegen import Kernel, cache
+from arm_control.errors import ArmControlError
+
+PROGRAM = """
+from arm_control.codegen import Kernel
+double, square = Kernel(lambda x: 2 * x, {"x": ()}), Kernel(lambda x: x * x, {"x": ()})
+print(square(double(3.0)), "compiled" if square.native else "interpreted")
+"""
+
+
+@pytest.fixture
+def backend(monkeypatch):
+    """These tests choose for themselves."""
+    monkeypatch.delenv("ARM_CONTROL_BACKEND", raising=False)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("ARM_CONTROL_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def start(**environment):
+    return subprocess.Popen(
+        [sys.executable, "-W", "always", "-c", PROGRAM],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def test_processes_share_one_compilation_and_mend_a_truncated_one(folder, tmp_path):
+    counting, log = tmp_path / "counting-cc", tmp_path / "log"
+    counting.write_text(f'#!/bin/sh\necho >> "{log}"\nexec cc "$@"\n')
+    counting.chmod(0o700)
+
+    def compilations_after(processes):
+        for process in [start(CC=str(counting)) for _ in range(processes)]:
+            assert process.communicate(timeout=120) == ("36.0 compiled\n", "")
+        return log.read_text().count("\n")
+
+    assert compilations_after(2) == 3  # the extension and two kernels
+    assert folder.stat().st_mode & 0o077 == 0
+    library = min(folder.glob("*.so"), key=lambda path: path.stat().st_size)
+    library.write_bytes(library.read_bytes()[:1000])
+    assert compilations_after(1) == 4
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"), [("no-such-cc", "no C compiler"), ("false", "failed")]
+)
+def test_without_a_working_compiler_it_warns_once_and_runs_on_numpy(folder, command, cause):
+    output, warnings = start(CC=command).communicate(timeout=120)
+    assert output == "36.0 interpreted\n"
+    assert warnings.count("Running on NumPy") == 1
+    assert cause in warnings
+
+
+def test_a_cache_that_others_can_write_to_is_not_used(folder):
+    folder.mkdir()
+    folder.chmod(0o777)
+    loaded = cache.load("key", lambda path: path.write_text("built"), lambda path: path.read_text())
+    assert loaded == "built"
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("variable", ["ARM_CONTROL_BACKEND", "ARM_CONTROL_LANES"])
+def test_a_wrong_setting_is_refused(variable, monkeypatch):
+    monkeypatch.setenv(variable, "3")
+    with pytest.raises(ArmControlError, match=variable):
+        Kernel(lambda x: x, {"x": ()})(1.0)

@@ -1,0 +1,169 @@
+"""Finding a robot by name, path or URL, and expanding xacro."""
+
+import importlib.util
+import subprocess
+import sys
+
+import pytest
+from support.urdf_text import limb, link, robot
+
+from arm_control.description import load_robot, parse_urdf, resolve_url
+from arm_control.errors import ArmControlError, ArmControlWarning
+
+pytestmark = pytest.mark.filterwarnings("error::arm_control.errors.ArmControlWarning")
+needs_xacro = pytest.mark.skipif(not importlib.util.find_spec("xacro"), reason="needs xacro")
+
+PLAIN = robot(limb("base", "a"))
+MACROS = """<robot xmlns:xacro="http://www.ros.org/wiki/xacro">
+<xacro:macro name="segment" params="name length">
+  <link name="${name}"/>
+  <joint name="elbow" type="continuous">
+    <parent link="base"/><child link="${name}"/>
+    <origin xyz="${2 * length} 0 0"/>
+  </joint>
+</xacro:macro>
+</robot>"""
+CALLS = (
+    '<xacro:arg name="length" default="0.5"/>',
+    '<xacro:include filename="$(find my_arm)/urdf/macros.xacro"/>',
+    '<xacro:segment name="épaule" length="$(arg length)"/>',
+)
+
+
+def write(path, text, encoding="utf-8"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding=encoding)
+    return path
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A source package that is not installed, in a folder with another name."""
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+    monkeypatch.delenv("ROS_PACKAGE_PATH", raising=False)
+    folder = tmp_path / "mon bras é"
+    write(folder / "package.xml", "<package><name>my_arm</name></package>")
+    write(folder / "urdf/arm.urdf", PLAIN)
+    write(folder / "urdf/macros.xacro", "\n<?xml version='1.0'?>" + MACROS, "utf-16")
+    return folder
+
+
+def test_a_path_or_a_file_url_names_a_robot(package, monkeypatch):
+    path = package / "urdf/arm.urdf"
+    monkeypatch.chdir(package)
+    monkeypatch.setenv("HOME", str(package))
+    for name in (path, "urdf/arm.urdf", "~/urdf/arm.urdf", path.as_uri(), f"file://{path}"):
+        assert load_robot(name).path == path
+
+
+def test_a_package_url_is_found_installed_or_as_source(package, tmp_path, monkeypatch):
+    url = "package://my_arm/urdf/arm.urdf"
+    with pytest.raises(ArmControlError, match="Package 'my_arm' was not found"):
+        load_robot(url)
+    assert resolve_url(url, near=package / "urdf") == package / "urdf/arm.urdf"
+    monkeypatch.setenv("ROS_PACKAGE_PATH", str(package))
+    assert load_robot(url).path == package / "urdf/arm.urdf"
+    write(tmp_path / "install/share/my_arm/package.xml", "")
+    installed = write(tmp_path / "install/share/my_arm/urdf/arm.urdf", PLAIN)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "install"))
+    assert load_robot(url).path == installed
+    assert load_robot("package://arm_control/urdf/two_link.urdf").name == "two_link"
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("tree_link", "Did you mean 'three_link'"),
+        ("urdf/arn.urdf", "does not exist. Did you mean 'arm.urdf'"),
+        ("nowhere/arm.urdf", "does not exist. Give a path"),
+        ("x" * 5000, "does not exist"),
+        ("urdf", "is a folder"),
+        ("model://arm/arm.urdf", "not a path, or a package:// or file:// URL"),
+        (PLAIN, "not XML"),
+        ("", "must be a path"),
+        (None, "must be a path"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_wrong_name_is_refused_with_a_hint(package, monkeypatch, name, message):
+    monkeypatch.chdir(package)
+    with pytest.raises(ArmControlError, match=message):
+        load_robot(name)
+
+
+@needs_xacro
+def test_xacro_takes_arguments_includes_and_find_without_ros(package):
+    path = write(package / "urdf/arm.urdf.xacro", robot(*CALLS), "utf-8-sig")
+    assert load_robot(path).joints["elbow"].origin[0, 3] == 1
+    read = load_robot(path, {"length": 2})
+    elbow = read.joints["elbow"]
+    assert (elbow.child, elbow.origin[0, 3]) == ("épaule", 4)
+    assert (elbow.source, elbow.line) == (str(package / "urdf/macros.xacro"), 5)
+    assert parse_urdf(read.xml).joints["elbow"].origin[0, 3] == 4
+
+
+@needs_xacro
+def test_xacro_includes_by_relative_path_and_skips_an_optional_file(package, capsys):
+    text = robot(
+        '<xacro:include filename="absent.xacro" optional="true"/>',
+        '<xacro:include filename="macros.xacro"/>',
+        '<xacro:segment name="a" length="1"/>${xacro.message(\'hello\')}',
+    )
+    assert "a" in load_robot(write(package / "urdf/arm.xacro", text)).links
+    assert capsys.readouterr().out == ""
+
+
+@needs_xacro
+def test_an_argument_with_no_effect_gets_a_warning(package):
+    path = write(package / "urdf/arm.xacro", robot(*CALLS))
+    with pytest.warns(ArmControlWarning, match="argument 'lenght'. Did you mean 'length'"):
+        load_robot(path, {"lenght": "2"})
+    with pytest.warns(ArmControlWarning, match="plain URDF"):
+        load_robot("two_link", {"length": "2"})
+
+
+@needs_xacro
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [
+        (link("${nam}"), r"arm.xacro:3: .*name 'nam' is not defined"),
+        (link("$(arg side)"), "arm.xacro:3: xacro argument 'side' has no value"),
+        ("<xacro:segmnt/>", "arm.xacro:3: .*unknown macro name: xacro:segmnt"),
+        ('<xacro:include filename="gone.xacro"/>', "arm.xacro:3: .*gone.xacro cannot be read"),
+        ('<xacro:include filename="$(find gone)/a"/>', "arm.xacro:3: Package 'gone' was not"),
+        ('<xacro:include filename="arm.xacro"/>', "calls itself without end"),
+        ('<xacro:macro name="m"><xacro:m/></xacro:macro><xacro:m/>', "calls itself without end"),
+        (link("${'base'}"), "arm.xacro:3: link 'base' is a duplicate"),
+    ],
+)
+def test_a_xacro_error_names_the_users_line(package, part, message):
+    with pytest.raises(ArmControlError, match=message):
+        load_robot(write(package / "arm.xacro", robot(part)))
+
+
+@needs_xacro
+def test_a_runaway_expansion_is_stopped(package, monkeypatch):
+    monkeypatch.setattr("arm_control.description.expansion.MAX_ELEMENTS", 1000)
+    macros = [
+        f'<xacro:macro name="m{i}">{f"<xacro:m{i + 1}/>" * 10}</xacro:macro>' for i in range(9)
+    ]
+    path = write(package / "arm.xacro", robot(*macros, '<xacro:macro name="m9"/><xacro:m0/>'))
+    with pytest.raises(ArmControlError, match="more XML elements than the limit"):
+        load_robot(path)
+
+
+def test_text_is_never_expanded():
+    with pytest.raises(ArmControlError, match="robot_description:3: <xacro:arg> is xacro"):
+        parse_urdf(robot(*CALLS))
+
+
+def test_xacro_is_needed_only_for_xacro_files(package):
+    path = write(package / "urdf/arm.xacro", robot(*CALLS))
+    script = (
+        "import sys; sys.modules['xacro'] = None\n"
+        "from arm_control.description import load_robot\n"
+        "print(load_robot('two_link').name); load_robot(sys.argv[1])"
+    )
+    run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
+    assert run.stdout == "two_link\n"
+    assert "pip install xacro" in run.stderr

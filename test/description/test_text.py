@@ -1,0 +1,111 @@
+"""However a file was saved, it gives the same robot, or a refusal with its line."""
+
+import codecs
+import re
+from xml.etree import ElementTree
+
+import pytest
+from support.urdf_text import limb, link, robot
+
+from arm_control.description import parse_urdf
+from arm_control.errors import ArmControlError, ArmControlWarning
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+CLEAN = robot(limb("base", "épaule"))
+
+
+def declared(encoding):
+    return f'<?xml version="1.0" encoding="{encoding}"?>\n{CLEAN}'
+
+
+SAVED = {
+    "utf-8": CLEAN.encode(),
+    "utf-8 with a mark": declared("UTF-8").encode("utf-8-sig"),
+    "text with a mark": "\ufeff" + CLEAN,
+    "utf-16": declared("UTF-16").encode("utf-16"),
+    "utf-16, declared as utf-8": declared("UTF-8").encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
+    "utf-16 with no mark": CLEAN.encode("utf-16-le"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "latin-1": declared("ISO-8859-1").encode("latin-1"),
+    "utf-8, declared as latin-1": declared("ISO-8859-1").encode(),
+    "utf-8, declared as utf-16": declared("UTF-16").encode(),
+    "text, declared as latin-1": declared("ISO-8859-1"),
+    "a latin-1 comment": b"<!-- 90\xb0 -->" + CLEAN.replace("é", "&#233;").encode(),
+    "crlf": CLEAN.replace("\n", "\r\n").encode(),
+    "blank lines first": "\n \n" + declared("UTF-8"),
+    "a comment first": "<!-- licence -->\n" + declared("UTF-8"),
+    "dashes in a comment": CLEAN.replace("\n", "<!-- --- <arm> & hand --- -->\n"),
+    "a doctype": "<!DOCTYPE robot>\n" + CLEAN,
+    "a closing nul": CLEAN.encode() + b"\n\0",
+    "a later version": CLEAN.replace('name="test"', 'name="test" version="1.1"'),
+    "padded numbers": CLEAN.replace('"0.3 0 0.1"', '" +.3\t0.\n1E-1 "'),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_an_ordinary_file_reads_as_a_clean_one(form):
+    read = parse_urdf(SAVED[form])
+    assert list(read.links) == ["base", "épaule"]
+    assert read.xml == parse_urdf(CLEAN).xml
+
+
+def test_an_undeclared_code_page_is_guessed_with_a_warning():
+    with pytest.warns(ArmControlWarning, match="read as Latin-1"):
+        assert "épaule" in parse_urdf(CLEAN.encode("latin-1")).links
+
+
+def test_a_binary_file_is_refused():
+    with pytest.warns(ArmControlWarning), pytest.raises(ArmControlError, match="not valid XML"):
+        parse_urdf(bytes(range(1, 256)))
+
+
+def test_vendor_tags_and_unbound_prefixes_are_kept_as_standard_xml():
+    vendor = '<gazebo><sensor:camera drake:id="R&D"><![CDATA[a & <!-- b]]></sensor:camera></gazebo>'
+    transmission = '<transmission name="t"><joint name="a_joint"/></transmission>'
+    read = parse_urdf(robot(limb("base", "a"), vendor, transmission))
+    camera = ElementTree.fromstring(read.xml).find("gazebo")[0]
+    assert (list(camera.attrib.values()), camera.text) == (["R&D"], "a & <!-- b")
+    assert list(read.joints) == ["a_joint"]
+
+
+def test_lines_count_from_the_top_of_the_file():
+    text = "\r\n<!-- one\r\ntwo -->\r\n" + declared("UTF-8")
+    assert parse_urdf(text.encode("utf-16")).links["épaule"].line == 7
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "arm.urdf is empty"),
+        (None, "must be URDF text"),
+        ("robot: arm", "arm.urdf:1: this is not valid XML"),
+        (robot('<link name="a">'), "arm.urdf:4: this is not valid XML: <link> of line 3 is not"),
+        (robot("<!-- to do"), "arm.urdf:3: this comment never ends"),
+        (robot('<link name="\ud800"/>'), "arm.urdf:3: this is not valid XML"),
+        (CLEAN.encode("utf-16")[:-1], "opens like utf-16-le text"),
+        (bytes(range(1, 128)), "not valid XML"),
+        ("<sdf><model/></sdf>", "opens with <robot>, not <sdf>"),
+        ('<robot name="a"/>', "has no links"),
+    ],
+)
+def test_what_is_not_urdf_is_refused(text, message):
+    with pytest.raises(ArmControlError, match=re.escape(message)):
+        parse_urdf(text, "arm.urdf")
+
+
+PAST_A_LIMIT = {
+    "8 MiB": lambda: robot(" " * 2**23),
+    "nested deeper than the limit of 100": lambda: robot("<a>" * 50_000 + "</a>" * 50_000),
+    "elements than the limit of 100000": lambda: robot("<a/>" * 100_000),
+    "limit of 2000 links": lambda: robot(*(link(i, "") for i in range(2000))),
+    "entity": lambda: '<!DOCTYPE robot [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>' + robot("&b;"),
+}
+
+
+@pytest.mark.parametrize("message", PAST_A_LIMIT)
+def test_a_file_past_a_limit_is_refused(message):
+    with pytest.raises(ArmControlError, match=message):
+        parse_urdf(PAST_A_LIMIT[message]())

@@ -1,0 +1,42 @@
+"""The robots that tests run on: the shipped ones, and real ones from $ARM_CONTROL_TEST_ROBOTS."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from arm_control.description import share_directory
+
+SHIPPED = ("two_link", "three_link", "seven_link")
+REAL_TIPS = {
+    "ur5": "tool0",
+    "panda": "panda_hand_tcp",
+    "iiwa14": "iiwa_link_ee",
+    "gen3_2f85": "gen3_end_effector_link",
+    "baxter": "left_gripper",
+    "double_pendulum": "link2",
+    "fanuc": "tool0",
+}
+TIPS = dict.fromkeys(SHIPPED, "tip") | REAL_TIPS
+WITH_MASS = tuple(name for name in TIPS if name != "fanuc")
+
+# For tests of the real robots that are exported with zero limits.
+ignore_zero_limits = pytest.mark.filterwarnings("ignore:.*zero or missing limits")
+
+
+def robot_path(name):
+    """Return the file of a robot in TIPS, or skip the test if it is not on this machine."""
+    if name in SHIPPED:
+        return share_directory() / "urdf" / f"{name}.urdf"
+    folder = os.environ.get("ARM_CONTROL_TEST_ROBOTS")
+    if not folder or not (path := Path(folder, f"{name}.urdf")).is_file():
+        pytest.skip(f"{name}.urdf is not in $ARM_CONTROL_TEST_ROBOTS")
+    return path
+
+
+def random_positions(limits, rng, count=None):
+    """Return one pose, or `count` of them, uniform within `limits` (±π where there are none)."""
+    lower = np.where(np.isfinite(limits.lower), limits.lower, -np.pi)
+    upper = np.where(np.isfinite(limits.upper), limits.upper, np.pi)
+    return rng.uniform(lower, upper, None if count is None else (count, len(lower)))
