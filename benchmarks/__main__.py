@@ -1,0 +1,62 @@
+"""Time arm_control against its peers, on one thread, and print each ratio."""
+
+import os
+
+# Thread pools read these when they are imported.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import argparse
+import sys
+from pathlib import Path
+
+from arm_control.errors import ArmControlError, suggest
+from benchmarks import dynamics, report
+from benchmarks.harness import Disagreement, measure
+from benchmarks.robots import load_robots
+
+# Each takes a `Subject`, and returns the `Race` to run on it.
+BENCHMARKS = {
+    "forward_dynamics": dynamics.single_call,
+    "forward_dynamics_batch": dynamics.batch,
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument(
+        "--robots", type=Path, metavar="DIR", help="a folder with ur5.urdf and panda.urdf"
+    )
+    parser.add_argument("--repeats", type=int, default=31, help="timings of each side (default 31)")
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        if name not in BENCHMARKS:
+            parser.error(f"There is no benchmark {name!r}. {suggest(name, BENCHMARKS)}")
+    if arguments.repeats < 1:
+        parser.error("--repeats must be at least 1.")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    try:
+        subjects = load_robots(arguments.robots)
+        print(report.heading(arguments.repeats))
+        for name in arguments.names or BENCHMARKS:
+            for subject in subjects:
+                for result in measure(BENCHMARKS[name](subject), arguments.repeats):
+                    print(report.row(name, subject.name, result), flush=True)
+    except ModuleNotFoundError as error:
+        print(f"{error.name} is not installed. `./run bench` installs the peers.", file=sys.stderr)
+        return 2
+    except ArmControlError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except Disagreement as error:
+        print(error, file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
