@@ -42,12 +42,12 @@ def where(condition: Any, a: Any, b: Any) -> Any:
 
 
 def minimum(a: Any, b: Any) -> Any:
-    """Return the lesser of each pair."""
+    """Return the lesser of each pair. Only a NaN in `a` is sure to come through."""
     return _each("minimum", np.minimum, a, b)
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """Return the greater of each pair."""
+    """Return the greater of each pair. Only a NaN in `a` is sure to come through."""
     return _each("maximum", np.maximum, a, b)
 
 

@@ -132,14 +132,15 @@ def parse_xml(text: str, source: str) -> Element:
         builder.end(tag)
         opened.pop()
 
+    def declare(*_: object) -> None:
+        refuse("XML entity and attribute declarations are not supported. Use xacro properties.")
+
     parser.buffer_text = True
     parser.StartElementHandler = start
     parser.EndElementHandler = end
     parser.CharacterDataHandler = builder.data
     # Both kinds of declaration let a small file expand without bound.
-    parser.EntityDeclHandler = parser.AttlistDeclHandler = lambda *_: refuse(
-        "XML entity and attribute declarations are not supported. Use xacro properties."
-    )
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = declare
     if not text.strip():
         raise ArmControlError(f"{source} is empty; a <robot> element was expected.")
     try:
