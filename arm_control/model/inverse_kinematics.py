@@ -159,11 +159,11 @@ class InverseKinematics:
         rng = np.random.default_rng(seed)
         for done in range(1, _ROUNDS + 1):
             near = start + self._unit * rng.normal(0, 0.4, (_STARTS_IN_A_ROUND // 2, len(start)))
-            tried = map(attempt, [*near, *rng.uniform(*limits.span(), near.shape)])
-            rank, flaw, best = min((rank, flaw, best), *tried, key=lambda each: each[0])
+            for guess in (*near, *rng.uniform(*limits.span(), near.shape)):
+                yield
+                rank, flaw, best = min((rank, flaw, best), attempt(guess), key=lambda each: each[0])
             if not flaw and (rank[1] <= _NEAR or done >= _LEAST_ROUNDS_WHEN_FAR):
                 break
-            yield
         if not best.reached and counts[3:].any():  # the position comes first
             return descend(best.q, tight, weights * np.repeat([1.0, 1e-3], 3))
         return best

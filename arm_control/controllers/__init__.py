@@ -1,0 +1,17 @@
+"""Control laws, one in each file, behind one base class."""
+
+from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.controllers.registry import controller_class, controller_names, make_controller
+from arm_control.motion import Reference
+from arm_control.parameters import param
+
+__all__ = [
+    "Controller",
+    "ControllerParams",
+    "Reference",
+    "State",
+    "controller_class",
+    "controller_names",
+    "make_controller",
+    "param",
+]

@@ -1,0 +1,278 @@
+"""The base class: it plans, compensates and limits, so that a control law is only its equation."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_control.arrays import Vector, as_floats, checked
+from arm_control.codegen import Kernel
+from arm_control.controllers.compensation import CLOSING_RATE, Compensation
+from arm_control.controllers.gains import UNLIMITED, Gains
+from arm_control.controllers.tracing import compiled_if_possible
+from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.model import Arm, LimitParams
+from arm_control.motion import Goal, Reference
+from arm_control.motion.guide import Guide
+from arm_control.motion.timing import ACCELERATION
+from arm_control.parameters import PerJoint, for_each_joint, param
+
+_LONGEST_GAP = 0.1  # s between states, past which the last one says nothing of this one
+_HOLDING_RATE = 20.0  # rad/s, of the spring that stands in for a law that has failed
+
+
+class State(NamedTuple):
+    """The measured state, and the least and greatest effort that the law can have now."""
+
+    t: float
+    q: Vector
+    qd: Vector
+    low: Vector
+    high: Vector
+
+
+@dataclass(frozen=True)
+class ControllerParams(LimitParams):
+    """The parameters of every controller."""
+
+    acceleration_limit: PerJoint = param(
+        ACCELERATION, "rad/s²", "Largest planned acceleration.", low=1e-3, high=1e4, per_joint=True
+    )
+    effort_rate_limit: PerJoint = param(
+        0.0, "N m/s", "Quickest change of effort. Zero: no limit.", low=0, per_joint=True
+    )
+    disturbance_estimate: bool = param(
+        True, "", "Cancel what the model misses. Off: the textbook law.", shapes_kernel=False
+    )
+    disturbance_bandwidth: float = param(
+        40.0, "rad/s", "How quickly the estimate follows.", low=0.1, high=500
+    )
+    send_gravity: bool = param(
+        True, "", "Off: leave gravity out, for drives that add it.", shapes_kernel=False
+    )
+
+
+class Controller:
+    """Subclass this with a `torque` method and, if it has parameters, a `Params` dataclass.
+
+    `torque` is compiled if a trace captures it. In it, `self.params` and `self.limits` have their
+    live values, and a per-joint parameter is an array. Set `traced = False` if it reads anything
+    else that changes.
+    """
+
+    Params: ClassVar[type[Any]] = ControllerParams
+    traced: ClassVar[bool] = True
+
+    def __init__(self, arm: Arm, dt: float = 0.001, seed: int = 0, **params: Any) -> None:
+        if not isinstance(arm, Arm):
+            raise ArmControlError(f"A controller needs an Arm, not {arm!r}. See Arm.from_urdf.")
+        if not 0 < checked("dt", dt, ()) <= 1:
+            raise ArmControlError(f"dt must be above 0 and at most 1 s, not {dt}.")
+        if not (isinstance(seed, numbers.Integral) and seed >= 0):
+            raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+        self.arm, self.dt, self.seed = arm, float(dt), int(seed)
+        gains = Gains(self.Params.from_values(params), arm.limits)
+        self._guide = Guide(arm, gains.limits, self.seed)
+        self._compensation = Compensation(arm, self._unexplained)
+        arm._kernels.inverse_dynamics.prepare()
+        arm._kernels.gravity_torque.prepare()
+        arm._kernels.loaded_dynamics.prepare()
+        self._law: Callable[..., Vector] | None = None
+        self._adopt(gains)
+        self._prepare()
+        self._lose_track()
+        self.restart()
+
+    def torque(self, state: State, reference: Reference) -> Vector:
+        """Return the effort for a rigid arm with no damping or friction: the control law."""
+        raise ArmControlError(f"{type(self).__name__} must define torque(state, reference).")
+
+    def restart(self) -> None:
+        """Clear the law's own memory, if it has any. Called at the start and after any break."""
+
+    def set_goal(self, goal: Goal | None) -> None:
+        """Head for `goal` from the next step. None means brake and hold."""
+        self._guide.set_goal(goal)
+
+    def step(self, t: float, q: ArrayLike, qd: ArrayLike) -> Vector:
+        """Return the effort for the state at time t: finite, and within the limits."""
+        t, q, qd = self._compensation.read(t, q, qd)
+        elapsed = self._advance_clock(t)
+        qdd = self._compensation.acceleration() if self._observed else self._zeros
+        reference = self._follow(t, q, qd, qdd)
+        share = self._bandwidth * elapsed if elapsed <= self._longest_gap else 0.0
+        bounds = self._compensation.before(q, qd, reference, elapsed, share / (1 + share))
+        law = (self._law or self._run_law)(t, q, qd, *bounds, *reference, self._gains.vector)
+        if self._observed:
+            self._observed = 0
+            self._compensation.hand_over(law)
+        u = self._compensation.after(law)
+        if u is None:
+            u = self._hold(t, q, qd)
+        if self.params.send_gravity:
+            return u
+        return self._within_limits(u - self.arm.gravity_torque(q))
+
+    def observe(self, t: float, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> None:
+        """Note how another controller answered a state, so as to take over without a jolt."""
+        t, q, qd = self._compensation.read(t, q, qd)
+        effort = checked("u", u, (self.arm.dof,))
+        elapsed = self._advance_clock(t)
+        # There are few of these, so the estimate is their mean.
+        learns = self._bandwidth and self._observed and elapsed > 0
+        share = max(1 / self._observed, min(1, self._bandwidth * elapsed)) if learns else 0.0
+        self._compensation.before(q, qd, (q, qd), elapsed, float(share))
+        self._compensation.note(
+            effort + self.arm.gravity_torque(q) * (not self.params.send_gravity)
+        )
+        self._guide.lose_track()
+        self._observed += 1
+
+    def reset(self) -> None:
+        """Forget the goal and all that has happened. The parameters stay."""
+        self._guide.set_goal(None)
+        self._lose_track()
+        self.restart()
+
+    def set_params(self, **changes: Any) -> None:
+        """Change parameters. Only one that shapes a kernel compiles; a refusal changes nothing."""
+        old = self._gains
+        self._adopt(Gains(old.params.replace(**changes), self.arm.limits))
+        if self._gains.shape != old.shape:
+            try:
+                self._prepare()
+            except ArmControlError:
+                self._adopt(old)
+                self._prepare()
+                raise
+            finally:
+                self.restart()
+
+    def reference(self, t: float) -> Reference:
+        """Return the planned q, q̇ and q̈ at time t."""
+        return self._guide.spline.at(float(t))
+
+    @property
+    def arrival_time(self) -> float:
+        """When the reference comes to rest at the goal. Infinite until it has been planned."""
+        return self._guide.arrival_time
+
+    # What the laws of this package override.
+
+    def _prepare(self) -> None:
+        """Compile all that the law will call."""
+        names = ("q", "qd", "low", "high", "q*", "qd*", "qdd*")
+        if self.traced:
+            shapes = {"t": (), **dict.fromkeys(names, self.arm.dof)}
+            kernel = compiled_if_possible(lambda: self._kernel(self._torque, shapes), self)
+            self._law = kernel.prepare().call if kernel.trace else None
+        if self._law is None:
+            self._prepare_model()
+
+    def _prepare_model(self) -> None:
+        """Compile what a law in plain Python may ask of the arm."""
+        for name in ("pose", "jacobian", "mass_matrix", "forward_dynamics"):
+            getattr(self.arm._kernels, name).prepare()
+
+    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+        return self._guide.follow(t, q, qd, qdd)
+
+    def _unexplained(self, q: Vector, qd: Vector, qdd: Vector, u: Vector) -> Vector:
+        return u - self.arm.inverse_dynamics(q, qd, qdd)
+
+    def _compensates(self) -> tuple[bool, bool]:
+        """Say whether the estimate may move, and whether damping may pull toward the reference."""
+        return True, True
+
+    def _kernel(self, function: Callable[..., Any], shapes: dict[str, Any]) -> Kernel:
+        """Return `function` as a kernel that takes the vector of gains as one more argument."""
+
+        def with_gains(*args: Any) -> Any:
+            outer = self.params, self.limits, self._vector
+            self._vector = args[-1]
+            self.params, self.limits = self._gains.unpack(args[-1])
+            try:
+                return function(*args[:-1])
+            finally:
+                self.params, self.limits, self._vector = outer
+
+        return Kernel(with_gains, {**shapes, "gains": len(self._gains.vector)})
+
+    # The rest is the base class's own.
+
+    def _torque(self, *args: Any) -> Vector:
+        u = self.torque(State(*args[:5]), Reference(*args[5:8]))
+        if np.shape(u) != self._zeros.shape:
+            raise ArmControlError(
+                f"{type(self).__name__}.torque must return {self.arm.dof} efforts, "
+                f"not shape {np.shape(u)}."
+            )
+        return u
+
+    def _run_law(self, *args: Any) -> Vector:
+        self.params, self.limits = self._live
+        try:
+            return as_floats("torque", self._torque(*args))
+        finally:
+            self.params, self.limits = self._gains.params, self._gains.limits
+
+    def _adopt(self, gains: Gains[Any]) -> None:
+        self._gains, self._vector = gains, gains.vector
+        self.params, self.limits = gains.params, gains.limits
+        self._live = live, limits = gains.unpack(gains.vector)
+        self._zeros = np.zeros(self.arm.dof)
+        self._longest_gap = max(_LONGEST_GAP, 5 * self.dt)
+        estimates, pulls = (live.disturbance_estimate and on for on in self._compensates())
+        self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * bool(estimates)
+        if not live.disturbance_estimate:
+            self._compensation.drop_estimate()
+        rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
+        self._compensation.configure(limits.effort, rate, CLOSING_RATE * bool(pulls))
+        acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)
+        self._guide.timing.set_limits(gains.limits, acceleration)
+
+    def _advance_clock(self, t: float) -> float:
+        """Return the time since the last state. After a break, start afresh from this one."""
+        elapsed = t - self._last_time
+        if not 0 <= elapsed <= self._longest_gap:
+            if elapsed < 0 and not self._guide.is_new:  # a new run: the goal was the old one's
+                self._guide.set_goal(None)
+            self._lose_track()
+            self.restart()
+            elapsed = UNLIMITED
+        self._last_time = t
+        return elapsed
+
+    def _lose_track(self) -> None:
+        self._last_time, self._observed = -math.inf, 0
+        self._guide.lose_track()
+        self._compensation.reset()
+
+    def _hold(self, t: float, q: Vector, qd: Vector) -> Vector:
+        """Drop the goal, and stand in for a law that has no finite answer."""
+        warnings.warn(
+            f"{type(self).__name__} found no finite effort, so it drops its goal and holds.",
+            ArmControlWarning,
+            stacklevel=3,
+        )
+        if self._guide.goal is not None:
+            self._guide.set_goal(None)
+        self.restart()
+        target, rate = self._follow(t, q, qd, self._zeros), min(_HOLDING_RATE, 0.2 / self.dt)
+        with np.errstate(all="ignore"):
+            qdd = target.qdd + rate * (rate * (target.q - q) + 2 * (target.qd - qd))
+            u = self._compensation.after(self.arm.inverse_dynamics(q, qd, np.nan_to_num(qdd)))
+        if u is None:  # The state itself is absurd.
+            self._lose_track()
+            return self._within_limits(np.nan_to_num(self.arm.gravity_torque(q)))
+        return u
+
+    def _within_limits(self, u: Vector) -> Vector:
+        return np.minimum(np.maximum(u, -self.limits.effort), self.limits.effort)

@@ -1,0 +1,43 @@
+"""A user's cost function, compiled if it can be traced."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.codegen import Kernel
+from arm_control.controllers.tracing import compiled_if_possible
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm
+from arm_control.motion import Reference
+
+# cost(q, qd, u, reference) returns a number, or residuals whose squares are summed.
+Cost: TypeAlias = Callable[[Vector, Vector, Vector, Reference], Any]
+
+
+class UserCost:
+    """`value(q, qd, u, *reference)` is what the user's function returns."""
+
+    def __init__(self, cost: Cost, arm: Arm) -> None:
+        def value(q: Vector, qd: Vector, u: Vector, *reference: Vector) -> Any:
+            return np.asarray(cost(q, qd, u, Reference(*reference)))[()]
+
+        try:
+            shape = np.shape(value(*Reference.at_rest(arm.home.copy()) * 2))
+        except TypeError as error:
+            raise ArmControlError(
+                f"cost must be a function of q, qd, u and reference, but calling it gave: {error}"
+            ) from error
+        if len(shape) > 1:
+            raise ArmControlError(f"cost must return a number or a vector, not shape {shape}.")
+        self.has_residuals = bool(shape)
+        shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "u", "q*", "qd*", "qdd*"), arm.dof)
+        self.value = compiled_if_possible(lambda: Kernel(value, shapes), cost)
+
+    def total(self, q: Vector, qd: Vector, u: Vector, reference: Reference) -> Any:
+        """Return the cost as one number."""
+        value = self.value(q, qd, u, *reference)
+        return value @ value if self.has_residuals else value

@@ -1,0 +1,98 @@
+"""Operational space control.
+
+    u = Jᵀ Λ (ẍ* + kp e + kv ė − J̇ q̇) + C + g + Nᵀ M a₀ + Jᵀ F,   Λ = (J M⁻¹ Jᵀ)⁻¹
+
+With J̄ = M⁻¹ Jᵀ Λ, that is inverse dynamics of q̈ = a₀ + J̄ (ẍ − J̇ q̇ − J a₀): the null-space
+acceleration a₀, corrected for what it leaves undone at the tip. Near a singularity Λ is damped,
+and a₀ takes over the direction that is lost.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.codegen import largest, maximum, minimum, solve_positive
+from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.model import AXES, axis_rows
+from arm_control.model.geometry import pose_error
+from arm_control.motion import Reference
+from arm_control.parameters import PerJoint, param
+
+
+@dataclass(frozen=True)
+class OscParams(ControllerParams):
+    """Gains are per unit inertia, so they suit any arm."""
+
+    axes: tuple[str, ...] = param(
+        (), "", "The tip's axes to control. Not set: all that the arm can.", choices=AXES
+    )
+    kp: float = param(400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5)
+    kv: float = param(40.0, "1/s", "Damping of the tip.", low=0, high=1e3)
+    posture_kp: PerJoint = param(
+        100.0, "1/s²", "Null-space pull to the planned joints.", low=0, high=1e5, per_joint=True
+    )
+    posture_kv: PerJoint = param(
+        20.0, "1/s", "Null-space damping.", low=0, high=1e3, per_joint=True
+    )
+    limit_kp: float = param(400.0, "1/s²", "Null-space push away from a limit.", low=0, high=1e5)
+    limit_margin: float = param(0.2, "rad", "Where that push begins.", low=0, high=1)
+    singularity_damping: float = param(
+        0.05, "", "Singular value, in reaches, at which a direction is let go.", low=1e-4, high=1
+    )
+    wrench: tuple[float, ...] = param(
+        (0.0,) * 6, "N, N m", "Force and torque for the tip to exert, along the base's axes."
+    )
+
+
+class Osc(Controller):
+    """Makes the tip act as a unit mass on a spring, along the chosen axes."""
+
+    Params = OscParams
+
+    def torque(self, state: State, reference: Reference) -> Vector:
+        """Return the effort that serves the tip first, and the posture with what is left."""
+        arm, params, rows = self.arm, self.params, self._rows
+        posture = self._posture(state, reference)
+        pose, twist, drift = arm._kernels.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
+        target, target_twist, target_acceleration = arm._kernels.tip_motion(*reference)
+        wanted = (
+            target_acceleration
+            + params.kp * pose_error(target, pose)
+            + params.kv * (target_twist - twist)
+        )
+
+        whole, mass = np.asarray(arm.jacobian(state.q)), arm.mass_matrix(state.q)
+        jacobian = whole[rows]
+        mobility = np.asarray(solve_positive(mass, jacobian.T))
+        heaviest = largest([mass[k, k] * unit**2 for k, unit in enumerate(arm.joint_scale)])
+        floor = np.diag(np.repeat([arm.reach**2, 1.0], 3)[rows]) * params.singularity_damping**2
+        force = solve_positive(jacobian @ mobility + floor / heaviest, (wanted - drift)[rows])
+
+        effort = arm.inverse_dynamics(state.q, state.qd, posture + mobility @ force)
+        return effort + np.asarray(params.wrench) @ whole
+
+    def _posture(self, state: State, reference: Reference) -> Vector:
+        """Return a₀. A margin gives way to the reference, so that any goal can be reached."""
+        params, q = self.params, state.q
+        margin = self.arm.joint_scale * params.limit_margin
+        floor = minimum(self.limits.lower + margin, reference.q)
+        ceiling = maximum(self.limits.upper - margin, reference.q)
+        return (
+            reference.qdd
+            + params.posture_kp * (reference.q - q)
+            + params.posture_kv * (reference.qd - state.qd)
+            + params.limit_kp * (maximum(floor - q, 0.0) - maximum(q - ceiling, 0.0))
+        )
+
+    def _prepare(self) -> None:
+        self._rows = axis_rows(self.params.axes or self.arm.axes)
+        self._guide.rows = self._rows if self.params.axes else None
+        super()._prepare()
+
+    def _compensates(self) -> tuple[bool, bool]:
+        # What the tip presses on pushes back, and the estimate would fight that.
+        free = not any(self.params.wrench)
+        return free, free and bool(np.any(self.params.posture_kp))

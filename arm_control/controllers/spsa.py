@@ -1,0 +1,26 @@
+"""Simultaneous perturbation: two samples give a gradient, however many joints there are.
+
+ĝ = (f(u + c Δ) − f(u − c Δ)) / (2 c) · Δ,   each entry of Δ being ±1 at random
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.controllers.direct_search import DirectSearch, SearchParams
+
+
+class Spsa(DirectSearch):
+    """Searches along a random direction in each iteration."""
+
+    Params = SearchParams
+
+    def _direction(self, u: Vector, signs: Vector, axes: Array, scene: Vector) -> Vector:
+        return signs
+
+    def _gradient(self, u: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
+        above, below = self._cost(u, np.array([signs * size, -signs * size]), scene)
+        return signs * ((above - below) / (2 * size))

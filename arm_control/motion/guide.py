@@ -1,0 +1,173 @@
+"""Turn goals into a reference, a little on each tick, so that planning never stalls control."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.model import Arm, Limits
+from arm_control.model.inverse_kinematics import Stepwise, as_target
+from arm_control.motion.goals import Goal, JointGoal, PointGoal, TrajectoryGoal
+from arm_control.motion.joining import join
+from arm_control.motion.spline import Reference, Spline
+from arm_control.motion.timing import Timing
+
+# Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
+Detour: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
+
+_ASTRAY = 0.2  # rad from the reference, past which a new goal starts from the measured state
+_HEAVY = 0.97  # share of an effort limit; a path on which gravity takes more is avoided
+_WAYPOINTS_TRIED = 60
+
+
+class Guide:
+    """Holds one goal, and the spline that leads to it."""
+
+    def __init__(self, arm: Arm, limits: Limits, seed: int = 0) -> None:
+        self.timing = Timing(arm, limits)
+        self.rows: list[int] | None = None  # the axes of a tip goal that count; None is all
+        self.detour: Detour | None = None
+        self.goal: Goal | None = None
+        self.is_new = False
+        self._arm, self._seed, self._solver = arm, seed, arm._solver
+        self._trajectory_start: float | None = None
+        self._t = 0.0
+        self.lose_track()
+
+    @property
+    def spline(self) -> Spline:
+        """The reference that is being followed."""
+        if self._spline is None:
+            raise ArmControlError("There is no reference before the controller's first step.")
+        return self._spline
+
+    @property
+    def arrival_time(self) -> float:
+        """When the reference comes to rest. Infinite until that is known."""
+        return math.inf if self.is_new or self._work or not self._spline else self._spline.end
+
+    def set_goal(self, goal: Goal | None) -> None:
+        """Take up `goal` on the next tick. None means brake and hold."""
+        if goal is not None:
+            if not isinstance(goal, Goal):
+                raise ArmControlError(
+                    "A goal is a JointGoal, PointGoal, PoseGoal, TrajectoryGoal or None, "
+                    f"not {reprlib.repr(goal)}."
+                )
+            goal.check(self._arm, self.timing.limits)
+        self.goal, self.is_new, self._trajectory_start = goal, True, None
+
+    def lose_track(self) -> None:
+        """Drop the reference, so that the next tick plans from the measured state."""
+        self._spline: Spline | None = None
+        self._work: Stepwise[None] | None = None
+
+    def follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+        """Return the reference at t, given the arm's measured state."""
+        self._t = t
+        if self.is_new or self._spline is None:
+            self.is_new = False
+            if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
+                self._spline = self.timing.stop(t, Reference(q, qd, qdd))
+            self._work = self._plan(self.goal)
+        if self._work and next(self._work, True):
+            self._work = None
+        return self._spline.at(t)
+
+    def _now(self) -> Reference:
+        return self.spline.at(self._t)
+
+    def _travel(self, a: Vector, b: Vector) -> float:
+        return float(np.abs((a - b) / self._arm.joint_scale).max())
+
+    def _plan(self, goal: Goal | None) -> Stepwise[None]:
+        """Replace the spline. Until then the old one is followed, so `_now` moves on."""
+        if goal is None:
+            self._spline = self.timing.stop(self._t, self._now())
+        elif isinstance(goal, TrajectoryGoal):
+            if self._trajectory_start is None:
+                self._trajectory_start = self._t if goal.start is None else goal.start
+            self._spline = join(self.timing, goal, self._trajectory_start, self._t, self._now())
+        elif isinstance(goal, JointGoal):
+            limits = self.timing.limits
+            yield from self._go_to(np.clip(goal.q, limits.lower, limits.upper))
+        else:
+            target = goal.point if isinstance(goal, PointGoal) else goal.pose
+            yield from self._go_to((yield from self._joint_positions(target)))
+
+    def _joint_positions(self, target: Vector) -> Stepwise[Vector]:
+        start, load = self._now().q, self.timing.load
+
+        def drawback(q: Vector) -> float:
+            heavy_way = load(start, q) > _HEAVY
+            return (
+                2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_way else 0
+            )
+
+        pose, counts = as_target(target, self.rows)
+        found = yield from self._solver.search(
+            pose, counts, start, self.timing.limits, self._seed, drawback
+        )
+        if not found.reached:
+            warnings.warn(
+                f"The goal is out of reach by {found.position_error:.2g} m and "
+                f"{found.orientation_error:.2g} rad. The arm goes to the nearest pose.",
+                ArmControlWarning,
+                stacklevel=2,
+            )
+        yield
+        return found.q
+
+    def _go_to(self, target: Vector) -> Stepwise[None]:
+        stops = [target]
+        if self.timing.load(self._now().q, target) > _HEAVY:
+            self._spline = self.timing.stop(self._t, self._now())
+            rest = self._spline.destination
+            stops, load = yield from self._lightest_way(rest, target)
+            swing = (yield from self.detour(rest, target)) if load > 1 and self.detour else None
+            if swing:
+                start = max(self._t, self._spline.end)
+                self._spline = join(self.timing, swing, start, self._t, self._now())
+                return
+            if load > 1:
+                warnings.warn(
+                    f"Gravity takes {load:.2g} times an effort limit on the way to the goal, "
+                    "so the arm may not get there.",
+                    ArmControlWarning,
+                    stacklevel=2,
+                )
+        self._spline = self.timing.move(self._t, self._now(), *stops)
+
+    def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
+        """Return stops that lead around the poses that the motors cannot hold, and their load."""
+        load = self.timing.load
+        enough = max(_HEAVY, load(start), load(end))
+        best, least = [end], load(start, end)
+        rng = np.random.default_rng(self._seed)
+        for tried in range(_WAYPOINTS_TRIED):
+            if least <= enough or enough > 1:
+                break
+            spread = 2.0 * (tried + 1) / _WAYPOINTS_TRIED * self._arm.joint_scale
+            via = np.clip(rng.normal((start + end) / 2, spread), *self.timing.limits[:2])
+            if (found := load(start, via, end)) <= 1 and found < least:
+                best, least = [via, end], found
+            yield
+        return best, least
+
+
+def plan_motion(
+    arm: Arm, limits: Limits, q: Vector, qd: Vector, qdd: Vector, goal: Goal | None
+) -> Spline:
+    """Return the reference that a controller would follow from this state at time zero."""
+    guide = Guide(arm, limits)
+    guide.set_goal(goal)
+    while math.isinf(guide.arrival_time):
+        guide.follow(0.0, q, qd, qdd)
+    return guide.spline

@@ -1,0 +1,126 @@
+"""Joint positions as piecewise quintics in time."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.codegen import Kernel
+
+_TERMS = 6
+
+
+class Reference(NamedTuple):
+    """Where the joints should be at one instant, and how they should be moving."""
+
+    q: Vector
+    qd: Vector
+    qdd: Vector
+
+    @classmethod
+    def at_rest(cls, q: Vector) -> Reference:
+        """Return the reference that stands still at `q`."""
+        return cls(q, q * 0.0, q * 0.0)
+
+
+def quintic(start: Reference, end: Reference, duration: Any) -> list[Any]:
+    """Return the coefficients, lowest first, of the path of least jerk between two states."""
+    # What would be left to do if the start's acceleration simply lasted.
+    gap = (end.q - start.q - (start.qd + start.qdd * (duration / 2)) * duration) / duration**3
+    lag = (end.qd - start.qd - start.qdd * duration) / duration**2
+    turn = (end.qdd - start.qdd) / duration
+    return [
+        start.q,
+        start.qd,
+        start.qdd / 2,
+        10 * gap - 4 * lag + turn / 2,
+        (-15 * gap + 7 * lag - turn) / duration,
+        (6 * gap - 3 * lag + turn / 2) / duration**2,
+    ]
+
+
+def evaluate(coefficients: Any, time: Any) -> Reference:
+    """Return a polynomial's value and two derivatives, by Horner's rule."""
+    q = qd = qdd = coefficients[0] * 0.0
+    for k in reversed(range(_TERMS)):
+        q, qd, qdd = q * time + coefficients[k], qd * time + q, qdd * time + 2 * qd
+    return Reference(q, qd, qdd)
+
+
+@functools.cache
+def evaluator(dof: int) -> Kernel:
+    """Return `evaluate`, compiled."""
+    kernel = Kernel(evaluate, {"coefficients": (_TERMS, dof), "time": ()})
+    return kernel.prepare().prepare(batch=True)
+
+
+class Spline:
+    """A polynomial from each of `knots` to the next. The last one is constant, and lasts."""
+
+    def __init__(self, knots: Vector, coefficients: Array) -> None:
+        self._knots, self._coefficients = knots, np.ascontiguousarray(coefficients)
+        self._knot_list: list[float] = knots.tolist()
+        self._evaluate = evaluator(coefficients.shape[2]).call
+        self.end = self._knot_list[-1]
+        self.duration = self.end - self._knot_list[0]
+        self.destination: Vector = self._coefficients[-1, 0]
+
+    @classmethod
+    def through(
+        cls, times: Vector, q: Array, qd: Array | None = None, qdd: Array | None = None
+    ) -> Spline:
+        """Join points by lines, by cubics if they have velocities, or by quintics."""
+        span = np.diff(times)[:, None]
+        slope = np.diff(q, axis=0) / span
+        if qd is None:
+            terms = [q[:-1], slope]
+        elif qdd is None:
+            early, late = slope - qd[:-1], slope - qd[1:]
+            terms = [q[:-1], qd[:-1], (2 * early + late) / span, -(early + late) / span**2]
+        else:
+            starts, ends = Reference(q[:-1], qd[:-1], qdd[:-1]), Reference(q[1:], qd[1:], qdd[1:])
+            terms = quintic(starts, ends, span)
+        coefficients = np.zeros((len(times), _TERMS, q.shape[1]))
+        for k, term in enumerate(terms):
+            coefficients[:-1, k] = term
+        coefficients[-1, 0] = q[-1]
+        return cls(times, coefficients)
+
+    @classmethod
+    def between(cls, times: list[float], states: list[Reference]) -> Spline:
+        """Join states by quintics."""
+        return cls.through(np.array(times), *(np.array(part) for part in zip(*states)))
+
+    def at(self, t: float) -> Reference:
+        """Return the state at time t. Before the first knot, it is that knot's."""
+        k = bisect.bisect_right(self._knot_list, t, 1) - 1
+        time = t - self._knot_list[k]
+        return Reference._make(self._evaluate(self._coefficients[k], time if time > 0 else 0.0))
+
+    def sample(self, times: Vector) -> Reference:
+        """Return the states at several times, a row for each."""
+        return Reference._make(self._evaluate(*self._pieces(times)))
+
+    def plus(self, other: Spline) -> Spline:
+        """Return the sum of two splines, from the first knot of `other` on."""
+        knots = np.union1d(self._knots[self._knots > other._knots[0]], other._knots)
+        return Spline(knots, self._expanded_about(knots) + other._expanded_about(knots))
+
+    def _pieces(self, times: Vector) -> tuple[Array, Vector]:
+        index = np.maximum(np.searchsorted(self._knots, times, side="right") - 1, 0)
+        return self._coefficients[index], np.maximum(times - self._knots[index], 0.0)
+
+    def _expanded_about(self, times: Vector) -> Array:
+        """Return the Taylor coefficients at each of `times`."""
+        coefficients, shifts = self._pieces(times)
+        moved = np.flatnonzero(shifts)
+        for k in range(_TERMS):
+            for higher in range(k + 1, _TERMS):
+                factor = math.comb(higher, k) * shifts[moved, None] ** (higher - k)
+                coefficients[moved, k] += factor * coefficients[moved, higher]
+        return coefficients

@@ -1,0 +1,128 @@
+"""How quickly an arm may move: the shortest quintic that leaves its motors room to correct."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.codegen import Kernel, largest, maximum, minimum, where
+from arm_control.model import Arm, Limits
+from arm_control.motion.spline import Reference, Spline, evaluate, evaluator, quintic
+
+ACCELERATION = 10.0  # rad/s²
+SHORTEST_MOVE = 0.25  # s
+_SHORTEST_STOP = 0.02  # s
+_SPEED_IF_UNSET = 3.0  # rad/s
+_SHARE_OF_SPEED = 0.9
+# A motion may take this share of the effort that gravity leaves, and never less than the second
+# share of the limit. The rest is for feedback, and for a model that is wrong.
+_SHARE_OF_SPARE_EFFORT, _LEAST_SHARE_OF_EFFORT = 0.6, 0.02
+_PEAK_SPEED = 1.875  # of a quintic from rest to rest, over its mean speed
+_STRETCHES = 1.13 ** np.arange(32)
+_FRACTIONS = np.linspace(0, 1, 17)[1:]
+_UNLIMITED = 1e12
+
+
+class Timing:
+    """Makes splines for one arm, each tried at many durations in one batch."""
+
+    def __init__(self, arm: Arm, limits: Limits) -> None:
+        self._arm = arm
+        shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "qdd", "target"), arm.dof)
+        shapes |= {"stopping": (), "duration": (), "fraction": (), "bounds": (5, arm.dof)}
+        self._strain = Kernel(self._strain_at, shapes).prepare(batch=True)
+        self._fractions = np.tile(_FRACTIONS, len(_STRETCHES))
+        arm._kernels.gravity_torque.prepare(batch=True)
+        evaluator(arm.dof)
+        self.set_limits(limits, np.full(arm.dof, ACCELERATION))
+
+    def set_limits(self, limits: Limits, acceleration: Vector) -> None:
+        """Use these limits for the splines to come."""
+        self.limits = limits
+        scale = self._arm.joint_scale
+        limited = np.isfinite(limits.velocity)
+        self.speed = np.where(limited, _SHARE_OF_SPEED * limits.velocity, _SPEED_IF_UNSET * scale)
+        self.acceleration = acceleration * scale
+        bounds = [limits.lower, limits.upper, self.speed, self.acceleration, limits.effort]
+        self._bounds = np.clip(bounds, -_UNLIMITED, _UNLIMITED)
+
+    def load(self, *corners: Vector) -> float:
+        """Return the largest share of an effort limit that gravity takes along straight lines."""
+        lines = [a + np.outer(_FRACTIONS, b - a) for a, b in zip(corners, corners[1:])]
+        torques = self._arm.gravity_torque(np.vstack(lines or corners))
+        return float(np.abs(torques / self.limits.effort).max())
+
+    def stop(self, t: float, start: Reference) -> Spline:
+        """Brake from `start`: gently, unless a joint would then pass its limit."""
+        duration, rest = self._stop(start)
+        return Spline.between([t, t + duration], [start, rest])
+
+    def move(self, t: float, start: Reference, *targets: Vector) -> Spline:
+        """Go from `start` to rest at each of `targets`, braking first if that is the only way."""
+        times, states = [t], [start]
+        for target in targets:
+            duration, fits = self.duration(states[-1], target)
+            if not fits and states[-1].qd.any():
+                braking, rest = self._stop(states[-1])
+                times.append(times[-1] + braking)
+                states.append(rest)
+                duration, _ = self.duration(rest, target)
+            times.append(times[-1] + duration)
+            states.append(Reference.at_rest(target))
+        return Spline.between(times, states)
+
+    def duration(self, start: Reference, target: Vector) -> tuple[float, bool]:
+        """Return the shortest time from `start` to rest at `target`, and whether it fits."""
+        cruise = float(np.max(np.abs(target - start.q) / self.speed))
+        shortest = max(SHORTEST_MOVE, cruise * (1.0 if start.qd.any() else _PEAK_SPEED))
+        strain = self._strains(start, target, 0.0, shortest).max(axis=0)
+        best = int(np.argmin(np.maximum(strain, 1.0)))
+        return shortest * float(_STRETCHES[best]), bool(strain[best] <= 1.0)
+
+    def _stop(self, start: Reference) -> tuple[float, Reference]:
+        haste, effort, overrun = self._strains(start, start.q, 1.0, _SHORTEST_STOP)
+        # Worst of all is to ask for more than the motors have, then to overrun a limit.
+        best = np.lexsort(np.maximum([haste, overrun, effort], 1.0))[0]
+        duration = _SHORTEST_STOP * float(_STRETCHES[best])
+        lower, upper = self._room(start)[:2]
+        return duration, Reference.at_rest(np.clip(_stopping_place(start, duration), lower, upper))
+
+    def _room(self, start: Reference) -> Array:
+        """Return the bounds, widened where `start` is beyond them already."""
+        bounds = self._bounds.copy()
+        bounds[0] = np.minimum(bounds[0], start.q)
+        bounds[1:4] = np.maximum(bounds[1:4], [start.q, np.abs(start.qd), np.abs(start.qdd)])
+        return bounds
+
+    def _strains(self, start: Reference, target: Vector, stopping: float, shortest: float) -> Array:
+        durations = np.repeat(shortest * _STRETCHES, len(_FRACTIONS))
+        strains = self._strain(
+            *start, target, stopping, durations, self._fractions, self._room(start)
+        )
+        return np.reshape(strains, (3, len(_STRETCHES), -1)).max(axis=2)
+
+    def _strain_at(self, q: Vector, qd: Vector, qdd: Vector, *rest: Any) -> tuple[Any, Any, Any]:
+        """Return haste, effort and overrun at one instant. Each is over 1 if it is too much."""
+        target, stopping, duration, fraction, (lower, upper, speed, acceleration, limit) = rest
+        arm, start = self._arm, Reference(q, qd, qdd)
+        target = where(stopping, _stopping_place(start, duration), target)
+        q, qd, qdd = evaluate(
+            quintic(start, Reference.at_rest(target), duration), fraction * duration
+        )
+        weight = abs(arm.gravity_torque(q))
+        allowance = maximum(
+            _SHARE_OF_SPARE_EFFORT * (limit - weight), _LEAST_SHARE_OF_EFFORT * limit
+        )
+        effort = abs(arm.inverse_dynamics(q, qd, qdd) + arm.damping * qd)
+        return (
+            largest(maximum(abs(qd) / speed, abs(qdd) / acceleration)) - 1e-9,
+            largest((effort - weight) / allowance),
+            1.0 - 1e-9 - minimum(0.0, -largest(maximum(lower - q, q - upper))),
+        )
+
+
+def _stopping_place(start: Reference, duration: Any) -> Vector:
+    """Return where the smoothest stop of this duration ends: there the quintic is a quartic."""
+    return start.q + start.qd * (duration / 2) + start.qdd * (duration * duration / 12)

@@ -1,0 +1,157 @@
+"""An arm to control, with the flaws of a real one on request."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_control.arrays import Vector, checked
+from arm_control.codegen import Kernel, clip
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm, LimitParams
+from arm_control.parameters import PerJoint, for_each_joint, param
+from arm_control.simulation.mechanics import Mechanics
+
+_BRAKE_RATE = 30.0  # 1/s
+
+
+@dataclass(frozen=True)
+class PlantParams(LimitParams):
+    """Where the simulated arm starts, and how it differs from its URDF."""
+
+    initial_position: PerJoint = param(
+        (), "rad", "Start pose. Not set: one away from limits and singularities.", per_joint=True
+    )
+    mass_scale: PerJoint = param(
+        1.0, "", "Factor on the mass that each joint carries.", low=0.01, high=100, per_joint=True
+    )
+    friction: PerJoint = param(
+        0.0, "N m", "Coulomb friction, on top of the URDF's.", low=0, per_joint=True
+    )
+    position_noise: float = param(0.0, "rad", "Deviation of measured positions.", low=0, high=1)
+    velocity_noise: float = param(0.0, "rad/s", "Deviation of measured speeds.", low=0, high=10)
+    delay: float = param(0.0, "s", "Time from a command to its effect.", low=0, high=1)
+
+
+class Plant:
+    """Holds the true `t`, `q` and `qd`, and the `effort` of the last step.
+
+    Set `wrench` to push the tip: a force and a torque along the base's axes.
+    """
+
+    def __init__(
+        self, arm: Arm, dt: float = 0.001, params: PlantParams | None = None, seed: int = 0
+    ) -> None:
+        if not 0 < checked("dt", dt, ()) <= 1:
+            raise ArmControlError(f"dt must be above 0 and at most 1 s, not {dt}.")
+        self.params = params = params or PlantParams()
+        self.dt, self._seed = float(dt), seed
+        self.limits = params.limits_of(arm.limits)
+        self._start = _start(arm, params)
+        self._arm = _scaled(arm, for_each_joint("mass_scale", params.mass_scale, arm.dof))
+        self._friction = arm.friction + for_each_joint("friction", params.friction, arm.dof)
+        self._noise = np.array([[params.position_noise], [params.velocity_noise]])
+        self._is_noisy = bool(self._noise.any())
+        shapes = {"u": arm.dof, "q": arm.dof, "wrench": 6}
+        self._drive = Kernel(self._efforts, shapes, finite_only=True).prepare().call
+        self._arm._kernels.inverse_dynamics.prepare()
+        self._arm._kernels.jacobian.prepare()
+        self._prepare()
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to the start, at rest, with the noise to come the same as the first time."""
+        self._steps, self.t = 0, 0.0
+        self.q = self._start.copy()
+        self.qd, self.effort, self._contact = np.zeros((3, len(self.q)))
+        self.wrench = np.zeros(6)
+        self._rng = np.random.default_rng(self._seed)
+        self._on_the_way: collections.deque[Vector] = collections.deque()
+        self._held: Vector | None = None
+        self._sense()
+
+    def measure(self) -> tuple[Vector, Vector]:
+        """Return q and q̇ as the sensors report them."""
+        if self._is_noisy:
+            return self.q + self._error[0], self.qd + self._error[1]
+        return self.q.copy(), self.qd.copy()
+
+    def step(self, u: ArrayLike | None) -> None:
+        """Advance by `dt` under the efforts `u`, within their limits. None brakes and holds."""
+        if u is None:
+            self._on_the_way.clear()
+        elif self.params.delay:
+            self._on_the_way.append(checked("u", u, self.q.shape))
+            due = len(self._on_the_way) > round(self.params.delay / self.dt)
+            u = self._on_the_way.popleft() if due else None
+        if u is None:
+            u = self._brake()
+        else:
+            self._held = None
+        effort, total = self._drive(u, self.q, self.wrench)
+        if effort.ndim > 1:
+            raise ArmControlError(f"u must have shape {self.q.shape}, not {effort.shape}.")
+        self._advance(total)
+        self.effort = effort
+        self._steps += 1
+        self.t = self._steps * self.dt
+        self._sense()
+
+    def _prepare(self) -> None:
+        self._mechanics = Mechanics(self._arm, self.dt, self.limits, self._friction)
+
+    def _advance(self, total: Vector) -> None:
+        q, qd, contact, check = self._mechanics.step(self.q, self.qd, self._contact, total)
+        if not math.isfinite(check):
+            raise ArmControlError(
+                "The simulation diverged: the efforts are far too large for this arm. "
+                "Set effort_limit, or lower the gains."
+            )
+        self.q, self.qd, self._contact = q, qd, contact
+
+    def _efforts(self, u: Vector, q: Vector, wrench: Vector) -> tuple[Vector, Vector]:
+        """Return what the motors give, and that with the push added."""
+        effort = clip(u, -self.limits.effort, self.limits.effort)
+        return effort, effort + wrench @ self._arm.jacobian(q)
+
+    def _brake(self) -> Vector:
+        """Stop as a critically damped spring would, and stay there."""
+        rate = min(_BRAKE_RATE, 0.3 / self.dt)
+        if self._held is None:
+            self._held = np.clip(self.q + self.qd / rate, self.limits.lower, self.limits.upper)
+        qdd = rate * (rate * (self._held - self.q) - 2 * self.qd)
+        push = self.wrench @ self._arm.jacobian(self.q)
+        return self._arm.inverse_dynamics(self.q, self.qd, qdd) - push
+
+    def _sense(self) -> None:
+        if self._is_noisy:
+            self._error = self._noise * self._rng.standard_normal((2, len(self.q)))
+
+
+def _start(arm: Arm, params: PlantParams) -> Vector:
+    lower, upper, _, _ = params.limits_of(arm.limits)
+    if params.initial_position == ():
+        return np.clip(arm.home, lower, upper)
+    q = for_each_joint("initial_position", params.initial_position, arm.dof)
+    for k in np.flatnonzero((q < lower) | (q > upper)):
+        raise ArmControlError(
+            f"initial_position puts joint {arm.joint_names[k]!r} at {q[k]:g}, outside its limits "
+            f"of {lower[k]:g} to {upper[k]:g}."
+        )
+    return q
+
+
+def _scaled(arm: Arm, factors: Vector) -> Arm:
+    if (factors == 1).all():
+        return arm
+    bodies = tuple(
+        dataclasses.replace(body, mass=body.mass * factor, inertia=body.inertia * factor)
+        for body in arm.chain.bodies
+        for factor in [float(factors[body.coordinate])]
+    )
+    return Arm(dataclasses.replace(arm.chain, bodies=bodies), arm.gravity)
