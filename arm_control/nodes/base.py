@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -44,7 +44,7 @@ class RobotParams(Parameters):
     gravity: tuple[float, ...] = param((0.0, 0.0, -9.81), "m/s²", "In the URDF root's frame.")
 
 
-def run_node(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int:
+def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node until SIGINT or SIGTERM. Return the exit status: 2 if it refused its input."""
     stop = threading.Event()
     node = None
@@ -64,7 +64,7 @@ def run_node(make_node: Callable[[], Node], args: Sequence[str] | None = None) -
     warnings.showwarning = lambda message, *_, **__: logger().warning(str(message))
     sys.setswitchinterval(_THREAD_SWITCH_S)
     try:
-        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)

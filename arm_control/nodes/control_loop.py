@@ -107,6 +107,8 @@ class ControlLoop:
                 is_release = handover.kind == Handover.RELEASE
                 released_at = to_nanoseconds(handover.stamp) if is_release else None
             if state := self._states.take():
+                if not recent:
+                    self._pilot.rehearse(state)
                 recent.append(state)
                 silent_since = silent_since if unanswered else now
                 unanswered += 1

@@ -96,7 +96,7 @@ class GoalKeeper:
         return PointGoal(frame[:3] @ np.append(from_xyz("point", message.point), 1.0))
 
     def _warn_if_unreachable(self, target: Array, state: State) -> None:
-        nearest = self._arm.inverse_kinematics(target, state.q)
+        nearest = self._arm.inverse_kinematics(target, state.q, limits=self._limits)
         if not nearest.reached:
             self._complain(
                 f"The target is out of reach by {nearest.position_error:.4f} m and "

@@ -31,7 +31,7 @@ from arm_control_interfaces.srv import GetDynamics, GetJacobian, SolveIk
 _FIRST_STATE_WAIT_S = 1.0
 
 
-class Kinematics(Node):
+class KinematicsNode(Node):
     """Answers questions about the arm. It reads `joint_states` only when it is asked."""
 
     def __init__(self) -> None:
@@ -188,9 +188,9 @@ def _flat(name: str, result: Array) -> list[float]:
     return list(result.ravel().tolist())
 
 
-def main(args: Sequence[str] | None = None) -> int:
-    """Run the node."""
-    return run_node(Kinematics, args)
+def main() -> int:
+    """Run the kinematics node."""
+    return run_node(KinematicsNode)
 
 
 if __name__ == "__main__":

@@ -51,6 +51,11 @@ class Pilot:
             return 0
         return self._origin + round(self.controller.arrival_time * NANOSECONDS)
 
+    def rehearse(self, state: State) -> None:
+        """Answer `state` to nobody, so that a law which cannot will fail before it has the arm."""
+        self.answer(state)
+        self.restart()
+
     def observe(self, state: State, effort: Vector) -> None:
         """Note how another controller answered `state`."""
         t = self._time(state)

@@ -156,8 +156,9 @@ class Switchboard:
         if state == "unconfigured" and await self._change(name, Transition.TRANSITION_CONFIGURE):
             await self._activate(name)
         elif state != "active":
+            cause = self._fault(name) or "See its log."
             raise ArmControlError(
-                f"{name}{NODE_SUFFIX} failed to activate, and is {state}. See its log."
+                f"{name}{NODE_SUFFIX} failed to activate, and is {state}. {cause}"
             )
 
     async def _change(self, name: str, transition: int) -> bool:

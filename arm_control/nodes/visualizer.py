@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +40,7 @@ class VisualizerParams(Parameters):
     )
 
 
-class Visualizer(Node):
+class VisualizerNode(Node):
     """Samples the arm's latest state at its own rate, and draws only while somebody watches."""
 
     def __init__(self) -> None:
@@ -113,9 +112,9 @@ class Visualizer(Node):
             self._markers.publish(MarkerArray(markers=self._scene.markers(everything=resend)))
 
 
-def main(args: Sequence[str] | None = None) -> int:
-    """Run the node."""
-    return run_node(Visualizer, args)
+def main() -> int:
+    """Run the visualizer node."""
+    return run_node(VisualizerNode)
 
 
 if __name__ == "__main__":

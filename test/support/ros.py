@@ -73,7 +73,9 @@ class Graph:
             domain_id=domain,
             signal_handler_options=SignalHandlerOptions.NO,
         )
-        self.node = rclpy.create_node("probe", namespace=namespace, context=self._context)
+        self.node = rclpy.create_node(
+            "probe", namespace=namespace, context=self._context, enable_rosout=False
+        )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
 
@@ -96,7 +98,7 @@ class Graph:
         self._folder.cleanup()
         self._lock.close()
 
-    def start(self, name, **parameters):
+    def start(self, name, remap=(), **parameters):
         """Start one of our nodes, such as "simulator" or "pd_controller"."""
         module = name
         if name.endswith("_controller"):
@@ -106,6 +108,8 @@ class Graph:
         if parameters:
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             command += ["--params-file", str(file)]
+        for rule in remap:
+            command += ["-r", rule]
         if self.namespace:
             command += ["-r", f"__ns:=/{self.namespace.strip('/')}"]
         return self.run(name, command)
@@ -156,7 +160,7 @@ class Graph:
         self.wait_for(self._publishers[topic].get_subscription_count, f"a subscriber to {topic}")
         self._publishers[topic].publish(message)
 
-    def call(self, service_type, name, **fields):
+    def call(self, service_type, name, /, **fields):
         """Call a service once it is there, and return its response."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(service_type, name)

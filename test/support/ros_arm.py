@@ -1,0 +1,146 @@
+"""Watching and commanding a simulated arm through its public topics."""
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PointStamped
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header, String
+from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+
+from arm_control import Arm
+from arm_control.nodes import qos
+from arm_control.nodes.conversions import to_nanoseconds, to_point
+from arm_control.nodes.inbox import Inbox
+from arm_control_interfaces.msg import Goal
+from arm_control_interfaces.srv import SwitchController
+
+STEP_NS = 1_000_000
+
+
+def stamp_of(message):
+    return to_nanoseconds(message.header.stamp)
+
+
+def trajectory(names, *points, **fields):
+    """Return a trajectory through `points`, each whole seconds and positions."""
+    points = [
+        JointTrajectoryPoint(time_from_start=Duration(sec=sec), positions=list(positions))
+        for sec, positions in points
+    ]
+    return JointTrajectory(joint_names=names, points=points, **fields)
+
+
+class Tape:
+    """Every message of a 1 kHz topic, read in bulk so that the test keeps up."""
+
+    def __init__(self, graph, topic):
+        self._inbox = Inbox(graph.node, JointState, topic, QoSProfile(depth=20000))
+        self._messages = []
+
+    def all(self):
+        self._messages += self._inbox.take()
+        return self._messages
+
+    def clear(self):
+        del self.all()[:-1]
+
+
+class ArmProbe:
+    """Waits are counted in simulated time, so a loaded machine makes them no shorter."""
+
+    def __init__(self, graph, robot="three_link"):
+        self.graph = graph
+        self.arm = Arm.from_urdf(robot)
+        self.states = Tape(graph, "joint_states")
+        self.efforts = Tape(graph, "joint_efforts")
+        self.goals = graph.record(Goal, "goal", qos.LATCHED)
+        self._active = graph.record(String, "active_controller", qos.LATCHED)
+        self._reports = graph.record(DiagnosticArray, "/diagnostics")
+
+    def state(self):
+        return self.graph.wait_for(self.states.all, "joint_states")[-1]
+
+    def q(self):
+        return np.array(self.state().position)
+
+    def tip(self):
+        return self.arm.pose(self.q())[:3, 3]
+
+    def tip_at(self, offset):
+        """Return a point that is surely in reach: the tip with the joints moved from home."""
+        return self.arm.pose(self.arm.home + offset)[:3, 3]
+
+    def run_for(self, seconds):
+        """Return the states of the next `seconds`."""
+        self.state()
+        first = len(self.states.all())
+        last = first + round(seconds * 1e9 / STEP_NS)
+        self.graph.wait_for(lambda: len(self.states.all()) >= last, f"{seconds} s of states")
+        return self.states.all()[first:last]
+
+    def wait_until_moving(self, speed=0.1):
+        self.graph.wait_for(lambda: np.abs(self.state().velocity).max() > speed, "the arm to move")
+
+    def wait_until_still(self):
+        self.graph.wait_for(lambda: np.abs(self.state().velocity).max() < 1e-3, "the arm to stop")
+
+    def wait_until_at(self, point):
+        self.graph.wait_for(
+            lambda: np.linalg.norm(self.tip() - point) < 1e-3, f"the tip at {point}"
+        )
+        self.wait_until_still()
+        assert np.linalg.norm(self.tip() - point) < 1e-3
+
+    def wait_until_active(self, name):
+        self.graph.wait_for(lambda: self._active and self._active[-1].data == name, f"{name}")
+        self.efforts.clear()
+        self.graph.wait_for(lambda: len(self.efforts.all()) > 1, "efforts")
+        self.graph.wait_for(lambda: self.efforts.all()[-1].header.frame_id == name, f"{name}")
+
+    def send(self, topic, message):
+        """Publish a goal, and return it as the supervisor accepted it."""
+        count = len(self.goals)
+
+        def accepted():
+            return [goal for goal in self.goals[count:] if goal.kind != Goal.HOLD]
+
+        self.graph.publish(topic, message)
+        return self.graph.wait_for(accepted, "the goal to be accepted")[0]
+
+    def send_point(self, point, frame=""):
+        message = PointStamped(header=Header(frame_id=frame), point=to_point(point))
+        return self.send("target_point", message)
+
+    def switch(self, name):
+        return self.graph.call(SwitchController, "switch_controller", name=name)
+
+    def switch_once_started(self, name):
+        self.graph.wait_for(lambda: self.switch(name).success, f"a switch to {name}")
+
+    def pause(self, paused):
+        assert self.graph.call(SetBool, "simulator/pause", data=paused).success
+
+    def reset(self):
+        """Reset the simulator, and return the first state of the new run."""
+        old = self.state().header.frame_id
+        self.states.clear()
+        assert self.graph.call(Trigger, "simulator/reset").success
+        self.graph.wait_for(lambda: self.state().header.frame_id != old, "the new run")
+        return next(state for state in self.states.all() if state.header.frame_id != old)
+
+    def report(self, node, condition=lambda report: True):
+        """Return the node's next diagnostics that meet `condition`, as a dictionary."""
+        self._reports.clear()
+
+        def find():
+            for status in (array.status[0] for array in self._reports):
+                report = {each.key: each.value for each in status.values}
+                report.update(level=status.level, message=status.message)
+                if status.name.endswith(f"/{node}") and condition(report):
+                    return report
+            return None
+
+        return self.graph.wait_for(find, f"diagnostics of {node}")
