@@ -10,6 +10,9 @@ from arm_control.codegen.compiler import find_compiler
 from benchmarks.harness import Result
 
 _COLUMNS = {"work": 22, "robot": 10, "peer": 24, "ours": 8, "theirs": 8, "ratio": 22}
+_OLD_PINOCCHIO = (
+    "Pinocchio 4.1 is quicker per Python call than this 4.0: quote ratios against 4.1.\n"
+)
 
 
 def heading(repeats: int) -> str:
@@ -19,8 +22,9 @@ def heading(repeats: int) -> str:
     for package in ("numpy", "pin", "mujoco"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
+    caveat = _OLD_PINOCCHIO if any(name.startswith("pin 4.0.") for name in versions) else ""
     return (
-        f"{_processor()}, one thread, {route}; {', '.join(versions)}.\n"
+        f"{_processor()}, one thread, {route}; {', '.join(versions)}.\n{caveat}"
         f"Medians of {repeats} interleaved turns. The ratio is their time over ours, "
         "with its quartiles.\n\n"
         f"{_line(*_COLUMNS)}\n{_line(*('-' * width for width in _COLUMNS.values()))}"

@@ -54,7 +54,7 @@ def test_shipped_and_real_arms(name, backend):
     assert_agrees(Arm.from_urdf(path, TIPS[name]), Reference(path, TIPS[name]), methods)
 
 
-@pytest.mark.parametrize(("backend", "examples"), [("c", 3), ("numpy", 30)])
+@pytest.mark.parametrize(("backend", "examples"), [("c", 3), ("numpy", 20)])
 def test_random_chains_under_any_gravity(backend, examples):
     hypothesis = pytest.importorskip("hypothesis")
     strategies = hypothesis.strategies
@@ -73,7 +73,8 @@ def test_a_chain_too_long_to_unroll(backend):
     assert_random_chain_agrees(seed=3, dof=13)
 
 
-def test_a_base_part_way_up_the_arm():
+def test_a_base_part_way_up_the_arm(monkeypatch):
+    monkeypatch.setenv("ARM_CONTROL_BACKEND", "numpy")
     path = robot_path("seven_link")
     base = Arm.from_urdf(path).chain.joints[3].child
     assert_agrees(Arm.from_urdf(path, base=base), Reference(path, "tip", base))

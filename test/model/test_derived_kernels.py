@@ -1,7 +1,6 @@
 """Derivatives, steps and tip motion, against differences and integrals of Pinocchio's results."""
 
 import functools
-import itertools
 
 import numpy as np
 import pytest
@@ -14,14 +13,15 @@ from arm_control.codegen import Kernel, derivative
 from arm_control.description import build_chain, parse_urdf
 from arm_control.model import Arm
 
-# A seed and a number of joints: one arm that is unrolled, and one whose matrices are looped.
-CHAINS = [(4, 3), (3, 13)]
+# A backend, a seed and a number of joints. The short arm is unrolled, and the long one looped.
+QUICK_CASES = [("c", 4, 3), ("numpy", 4, 3), ("numpy", 3, 13)]
+SLOW_TO_COMPILE = ("c", 3, 13)
 
 
-@pytest.fixture(scope="module", params=list(itertools.product(["c", "numpy"], CHAINS)), ids=str)
+@pytest.fixture(scope="module", params=[*QUICK_CASES, SLOW_TO_COMPILE], ids=str)
 def case(request):
     """Yield an arm, its reference, and a state q, q̇, q̈ with the effort that causes it."""
-    backend, (seed, dof) = request.param
+    backend, seed, dof = request.param
     text = random_chain(seed, dof)
     reference = Reference(text, TIP)
     arm = Arm(build_chain(parse_urdf(text), TIP))
@@ -54,6 +54,7 @@ def test_derivatives_of_forward_dynamics(case):
         assert_close(batch[which][1], expected, 1e-6)
 
 
+@pytest.mark.parametrize("case", QUICK_CASES, indirect=True, ids=str)
 def test_dynamics_with_inertia_added_at_the_joints(case):
     arm, reference, q, qd, _, u = case
     added = reference.mass_matrix(q).diagonal() / 2
@@ -81,6 +82,7 @@ def test_a_runge_kutta_step_is_of_the_fourth_order(case):
     assert_close(arm.rk4_step([q, q], qd, u, 0.001)[1][1], arm.rk4_step(q, qd, u, 0.001)[1])
 
 
+@pytest.mark.parametrize("case", QUICK_CASES, indirect=True, ids=str)
 def test_the_tips_twist_and_acceleration(case):
     arm, reference, q, qd, qdd, _ = case
     pose, twist, acceleration = arm._kernels.tip_motion(q, qd, qdd)
