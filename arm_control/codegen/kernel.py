@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class Kernel:
     def __init__(
         self,
         function: Callable[..., Any],
-        shapes: dict[str, int | Shape],
+        shapes: Mapping[str, Any],
         *,
         finite_only: bool = False,
         traceable: bool = True,

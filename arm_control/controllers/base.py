@@ -18,7 +18,7 @@ from arm_control.controllers.compensation import CLOSING_RATE, Compensation
 from arm_control.controllers.gains import UNLIMITED, Gains
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
-from arm_control.model import Arm, LimitParams
+from arm_control.model import Arm, LimitParams, Limits
 from arm_control.motion import Goal, Reference
 from arm_control.motion.guide import Guide
 from arm_control.motion.timing import ACCELERATION
@@ -70,6 +70,13 @@ class Controller:
     Params: ClassVar[type[Any]] = ControllerParams
     traced: ClassVar[bool] = True
 
+    arm: Arm
+    dt: float
+    seed: int
+    params: Any
+    limits: Limits
+    _vector: Vector  # the gains, as kernels take them
+
     def __init__(self, arm: Arm, dt: float = 0.001, seed: int = 0, **params: Any) -> None:
         if not isinstance(arm, Arm):
             raise ArmControlError(f"A controller needs an Arm, not {arm!r}. See Arm.from_urdf.")
@@ -79,15 +86,18 @@ class Controller:
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
         self.arm, self.dt, self.seed = arm, float(dt), int(seed)
         gains = Gains(self.Params.from_values(params), arm.limits)
-        self._guide = Guide(arm, gains.limits, self.seed)
-        self._compensation = Compensation(arm, self._unexplained)
+        self._guide: Guide = Guide(arm, gains.limits, self.seed)
+        self._compensation: Compensation = Compensation(arm, self._unexplained)
         arm._kernels.inverse_dynamics.prepare()
         arm._kernels.gravity_torque.prepare()
         arm._kernels.loaded_dynamics.prepare()
         self._law: Callable[..., Vector] | None = None
+        self._zeros: Vector = np.zeros(arm.dof)
+        self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
+        self._last_time: float = -math.inf
+        self._observed: int = 0  # how many of another controller's efforts have been seen
         self._adopt(gains)
         self._prepare()
-        self._lose_track()
         self.restart()
 
     def torque(self, state: State, reference: Reference) -> Vector:
@@ -227,8 +237,6 @@ class Controller:
         self._gains, self._vector = gains, gains.vector
         self.params, self.limits = gains.params, gains.limits
         self._live = live, limits = gains.unpack(gains.vector)
-        self._zeros = np.zeros(self.arm.dof)
-        self._longest_gap = max(_LONGEST_GAP, 5 * self.dt)
         estimates, pulls = (live.disturbance_estimate and on for on in self._compensates())
         self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * bool(estimates)
         if not live.disturbance_estimate:

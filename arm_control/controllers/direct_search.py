@@ -50,6 +50,10 @@ class DirectSearch(SamplingController):
     `cost` replaces the position error in the cost, and `plant` the model in the look-ahead.
     """
 
+    _u: Vector
+    _ahead: Vector  # the part of it that the reference needs
+    _tick: int
+
     def __init__(
         self, arm: Arm, dt: float = 0.001, seed: int = 0, cost: Cost | None = None, **params: Any
     ) -> None:

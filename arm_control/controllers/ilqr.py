@@ -53,6 +53,11 @@ class Ilqr(Controller):
     Params = IlqrParams
     traced = False
 
+    _plan: Plan | None
+    _work: Stepwise[None] | None
+    _planned_at: float
+    _extra: Array  # δu at each knot
+
     def __init__(
         self, arm: Arm, dt: float = 0.001, seed: int = 0, cost: Cost | None = None, **params: Any
     ) -> None:
@@ -68,7 +73,8 @@ class Ilqr(Controller):
         if self._work and next(self._work, True):
             self._work = None
         if self._work and state.t >= self._planned_at + h * self.params.knots / 3:
-            self._work = finish(self._work)  # The policy is running out, or there is none.
+            finish(self._work)  # The policy is running out, or there is none.
+            self._work = None
         if self._plan is None:
             return np.full_like(state.q, np.nan)
         k = min(int((state.t - self._planned_at) / h), len(self._extra) - 1)
@@ -77,8 +83,7 @@ class Ilqr(Controller):
 
     def restart(self) -> None:
         """Forget the plan."""
-        self._plan: Plan | None = None
-        self._work: Stepwise[None] | None = None
+        self._plan = self._work = None
         self._planned_at = -math.inf
         if self._solver.sampler:
             self._solver.sampler.restart()
@@ -101,7 +106,7 @@ class Ilqr(Controller):
         return finish(self._optimise(self.limits, start, target, duration))
 
     def _optimise(self, *problem: Any) -> Stepwise[Solution]:
-        return optimise(self._solver, self.arm, *problem, self.seed, user_weight=self._solver.h)
+        return optimise(self._solver, self.arm, self.seed, *problem)
 
     def _swing(self, start: Vector, target: Vector) -> Stepwise[TrajectoryGoal | None]:
         limits: Limits = self.limits._replace(effort=_SHARE_FOR_A_SWING * self.limits.effort)
@@ -171,7 +176,7 @@ class Ilqr(Controller):
         position, velocity = self.params.position_weight, self.params.velocity_weight
         self._user_weight = position
         weights = [0 if self._user_cost else position, velocity, 0, 1, _WALL * position, 0]
-        self._weights: Array = np.kron(weights, self.arm.joint_scale**-2.0)
+        self._weights: Array = np.kron(np.array(weights), self.arm.joint_scale**-2.0)
 
     def _compensates(self) -> tuple[bool, bool]:
         return True, self._user_cost is None

@@ -34,16 +34,15 @@ class Solution(NamedTuple):
 def optimise(
     solver: Solver,
     arm: Arm,
+    seed: int,
     limits: Limits,
     start: Reference,
     target: Vector,
     duration: float,
-    seed: int,
-    user_weight: float = 0.0,
 ) -> Stepwise[Solution]:
     """Return the motion of least effort that is at rest at `target` after `duration`."""
     knots, n = max(2, round(duration / solver.h)) + 1, arm.dof
-    problem = _problem(arm, limits, target, knots, solver.h)._replace(user_weight=user_weight)
+    problem = _problem(arm, limits, target, knots, solver.h)
     error = np.concatenate([start.q - target, start.qd])
     rng = np.random.default_rng(seed)
     times = solver.h * np.arange(knots)
@@ -76,13 +75,13 @@ def _strength(arm: Arm, limits: Limits) -> Vector:
 
 def _problem(arm: Arm, limits: Limits, target: Vector, knots: int, h: float) -> Problem:
     per_unit = arm.joint_scale**-2.0
-    running = [0, _SPEED, 0, 0, _OVERRUN, _OVERRUN / 100] * per_unit[:, None]
+    running = np.outer(per_unit, [0, _SPEED, 0, 0, _OVERRUN, _OVERRUN / 100])
     running[:, 2] = _strength(arm, limits) ** -2.0
     weights = np.tile(h * running.T.ravel(), (knots, 1))
     weights[-1, : 2 * arm.dof] = np.kron([_MISS, _FINAL_SPEED], per_unit)
     low = np.concatenate([limits.lower, -limits.velocity, -limits.effort])
     high = np.concatenate([limits.upper, limits.velocity, limits.effort])
-    return Problem(Reference.at_rest(target), low, high, weights, arm.damping)
+    return Problem(Reference.at_rest(target), low, high, weights, arm.damping, user_weight=h)
 
 
 def _solution(plan: Plan, arm: Arm, target: Vector, times: Vector) -> Solution:

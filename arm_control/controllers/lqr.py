@@ -42,6 +42,9 @@ class Lqr(SamplingController):
 
     Params = LqrParams
 
+    _ahead: Vector  # u*
+    _sampler: Sampler | None
+
     def torque(self, state: State, reference: Reference) -> Vector:
         """Linearise, solve the Riccati equation, and feed the error back."""
         draw = self._sampler.draw() if self._sampler else ()
@@ -61,15 +64,15 @@ class Lqr(SamplingController):
 
     def _problem(self, q: Vector, qd: Vector, *rest: Any) -> tuple[Any, ...]:
         """Return u*, M, A, B, B Bᵀ and Q."""
-        n, params = self.arm.dof, self.params
-        ahead, inertia = self._model.effort(*rest[:4]), self._model.inertia(q)
+        n, params, unit = self.arm.dof, self.params, self.arm.joint_scale
+        ahead, inertia = self._model.effort(*rest[:4]), self._model.inertia(q) * unit
         if self._sampler:
             derivative = self._sampler.derivative(q, qd, ahead, *rest[4:])
         else:
             derivative = hstack(list(self.arm.dynamics_derivatives(q, qd, ahead)))
         both = transition(derivative, self.dt, drift=0.5)
         b = both[:, 2 * n :] @ inertia
-        weights = diagonal(np.concatenate([params.position_weight, params.velocity_weight]))
+        weights = diagonal(np.ravel([params.position_weight, params.velocity_weight] / unit**2))
         return ahead, inertia, both[:, : 2 * n], b, b @ b.T, weights
 
     def _feedback(self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Vector:

@@ -25,6 +25,7 @@ _LEAST_ROUNDS_WHEN_FAR = 3
 _NEAR = 0.8  # rad: a solution this close to the start is not worth bettering
 # Kept clear of each limit, in rad: the first if the target allows it, else the second.
 _ROOM, _LEAST_ROOM = 0.05, 1e-5
+_CRAMPED = 0.2  # rad of extra travel that such room is worth
 _FARTHEST = 1e6  # reaches; a target beyond is brought in, before its square overflows
 
 
@@ -142,9 +143,12 @@ class InverseKinematics:
             return IkSolution(q, reached, position**0.5, orientation**0.5)
 
         def attempt(q: Vector) -> tuple[tuple[float, float], float, IkSolution]:
-            found, cramped = descend(q, roomy), 0.0
-            if found.position_error + found.orientation_error > 1e-7:
-                found, cramped = descend(found.q, tight), 0.2
+            found, cramped = descend(q, tight), 0.0
+            if found.reached and ((found.q < roomy[0]) | (found.q > roomy[1])).any():
+                eased = descend(found.q, roomy)
+                exact = eased.position_error + eased.orientation_error < 1e-7
+                close = np.abs((eased.q - found.q) / self._unit).max() < _CRAMPED
+                found, cramped = (eased, 0.0) if exact and close else (found, _CRAMPED)
             found = found._replace(q=self._unwound(found.q, start, roomy))
             travel = float(np.abs((found.q - start) / self._unit).max()) + cramped
             if not found.reached:  # rounded, so that of equal misses the nearest wins
