@@ -1,13 +1,24 @@
 """Start an arm's nodes: `ros2 launch arm_control arm.launch.py robot:=seven_link task:=circle`."""
 
+import atexit
+import contextlib
+import os
 import shutil
+import signal
 import tempfile
+import warnings
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
 from launch.conditions import evaluate_condition_expression
-from launch.event_handlers import OnShutdown
+from launch.event_handlers import OnProcessExit, OnProcessStart, OnShutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -38,13 +49,14 @@ def generate_launch_description() -> LaunchDescription:
 def _start_nodes(context) -> list:
     given = {name: LaunchConfiguration(name).perform(context) or None for name in ARGUMENTS}
     given["rviz"] = evaluate_condition_expression(context, [LaunchConfiguration("rviz")])
-    graph = describe_graph(**given)
+    with warnings.catch_warnings(record=True) as doubts:
+        graph = describe_graph(**given)
     folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
-    clean_up = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-    actions = [RegisterEventHandler(clean_up)]
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    nodes = []
     for node in graph.nodes:
         executable, *arguments = node.command(folder)
-        actions.append(
+        nodes.append(
             Node(
                 executable=executable,
                 arguments=arguments,
@@ -57,4 +69,32 @@ def _start_nodes(context) -> list:
                 on_exit=Shutdown(reason=f"{node.name} has ended") if node.essential else None,
             )
         )
-    return actions
+    arm = graph.scenario.arm
+    return [
+        LogInfo(msg=f"{arm.chain.robot.name}, from {arm.base} to {arm.tip}"),
+        *(LogInfo(msg=f"warning: {doubt.message}") for doubt in doubts),
+        *map(RegisterEventHandler, _terminate_on_shutdown(nodes)),
+        *nodes,
+    ]
+
+
+def _terminate_on_shutdown(nodes: list[Node]) -> list:
+    """A node that is still starting misses Ctrl-C, so each gets SIGTERM as well."""
+    running = set()
+
+    def terminate(*_) -> None:
+        while running:
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(running.pop(), signal.SIGTERM)
+
+    def on_start(event, context) -> None:
+        if event.action in nodes:
+            running.add(event.pid)
+        if context.is_shutdown:
+            terminate()
+
+    return [
+        OnProcessStart(on_start=on_start),
+        OnProcessExit(on_exit=lambda event, _: running.discard(event.pid)),
+        OnShutdown(on_shutdown=terminate),
+    ]

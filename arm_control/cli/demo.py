@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 from arm_control.cli.graph_options import add_graph_arguments, graph_from
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import print_json, seconds
+from arm_control.cli.status import console, millimetres, table
+from arm_control.experiments.tasks import Leg, check_task_name
 
 if TYPE_CHECKING:
     from arm_control.cli.session import Session
-    from arm_control.experiments.tasks import Leg
 
 CONTROLLERS = ("pd", "lqr", "spsa")
 
@@ -37,9 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Give each controller its turn, and print how near it got."""
     graph = graph_from(args, controllers=CONTROLLERS)
-    # Imported here so that --help needs neither ROS nor NumPy.
-    from arm_control.cli.session import start
-    from arm_control.experiments.tasks import check_task_name
+    from arm_control.cli.session import start  # Only now is ROS known to be there.
 
     check_task_name(args.task)
     scenario = graph.scenario
@@ -115,7 +114,6 @@ def _finish(session: Session, name: str, leg: Leg, not_before: float) -> None:
 
 
 def _print_table(result: dict[str, Any]) -> None:
-    from arm_control.cli.status import console, millimetres, table
 
     out = console()
     out.print(

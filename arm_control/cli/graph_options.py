@@ -5,13 +5,11 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
 from arm_control.errors import ArmControlError
-
-if TYPE_CHECKING:
-    from arm_control.nodes.graph import Graph
+from arm_control.nodes.graph import Graph, describe_graph, installed_program
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
@@ -33,8 +31,6 @@ def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
             "arm_control was installed without its ROS interfaces. Build it with colcon, or "
             "install a C++ compiler and then install arm_control again."
         )
-    from arm_control.nodes.graph import describe_graph, installed_program
-
     has_screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     rviz = not args.headless and has_screen and installed_program("rviz2") is not None
     flags = given(args, *SCENARIO_FLAGS, "namespace")

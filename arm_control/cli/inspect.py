@@ -6,16 +6,16 @@ import argparse
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from arm_control.arrays import Vector, checked
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
+from arm_control.cli.status import console, table
 from arm_control.errors import ArmControlError
+from arm_control.experiments.scenario import Scenario
+from arm_control.model import AXES, Arm, Limits, axis_rows, rank_and_manipulability
 
-if TYPE_CHECKING:
-    from arm_control.arrays import Vector
-    from arm_control.model import Arm, Limits
-
-_logger = logging.getLogger(__name__)
+_logger = logging.getLogger("arm_control")
 
 _JOINT_COLUMNS = ("q", "lower", "upper", "velocity", "effort", "damping", "friction")
 
@@ -33,8 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the report."""
-    # Imported here so that --help does not wait for NumPy.
-    from arm_control.experiments.scenario import Scenario
 
     scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS))
     arm = scenario.arm
@@ -55,7 +53,6 @@ def run(args: argparse.Namespace) -> int:
 
 def _positions(words: list[str], arm: Arm) -> Vector:
     """Take `0.1 0.2`, and also `0.1,0.2` and `[0.1, 0.2]`, as other programs print them."""
-    from arm_control.arrays import checked
 
     numbers = " ".join(words).strip("[]() ").replace(",", " ").split()
     if len(numbers) != arm.dof:
@@ -70,7 +67,6 @@ def _positions(words: list[str], arm: Arm) -> Vector:
 
 
 def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
-    from arm_control.model import axis_rows, rank_and_manipulability
 
     robot = arm.chain.robot
     columns = zip(q, *limits, arm.damping, arm.friction)
@@ -111,8 +107,6 @@ def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    from arm_control.cli.status import console, table
-    from arm_control.model import AXES
 
     out = console()
 

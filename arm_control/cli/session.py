@@ -18,7 +18,7 @@ from arm_control.nodes.client import Client, Counters, connect
 from arm_control.nodes.graph import Graph
 
 _POLL_S = 0.05
-_DISCOVERY_S = 0.5  # to hear of a graph that is already running
+_DISCOVERY_S = 1.0  # to hear of a graph that is already running
 _START_S = 300.0  # Only a node that hangs takes this long; one that fails is noticed at once.
 _RECENT_REPORTS = 8
 
@@ -46,6 +46,8 @@ class Session:
             self._check_processes()
             if self._up:
                 self._show_status()
+            else:  # Discovery can take longer than `start` waits for it.
+                _refuse_other_plants(self.client, ours=1)
 
     def wait_until_up(self) -> None:
         """Wait until every controller is ready, and one is in charge."""
@@ -94,11 +96,15 @@ def start(graph: Graph) -> Iterator[Session]:
     ):
         deadline = time.monotonic() + _DISCOVERY_S
         while time.monotonic() < deadline:
-            if client.sees_a_plant():
-                raise ArmControlError(
-                    "Something already publishes joint_states here. Stop it, or start this arm "
-                    "apart from it, with --namespace or another ROS_DOMAIN_ID."
-                )
+            _refuse_other_plants(client, ours=0)
             time.sleep(_POLL_S)
         with Processes(graph, status.note) as processes:
             yield Session(client, processes, status)
+
+
+def _refuse_other_plants(client: Client, ours: int) -> None:
+    if client.count_plants() > ours:
+        raise ArmControlError(
+            "Something already publishes joint_states here. Stop it, or start this arm "
+            "apart from it, with --namespace or another ROS_DOMAIN_ID."
+        )

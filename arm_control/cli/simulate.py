@@ -6,18 +6,17 @@ import argparse
 import logging
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
+from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
+from arm_control.experiments.metrics import SETTLED_WITHIN, Metrics, measure
+from arm_control.experiments.run import Recording, leg_rows, run_task
+from arm_control.experiments.scenario import Scenario
+from arm_control.experiments.tasks import check_task_name
 
-if TYPE_CHECKING:
-    from arm_control.experiments.metrics import Metrics
-    from arm_control.experiments.run import Recording
-    from arm_control.experiments.scenario import Scenario
-
-_logger = logging.getLogger(__name__)
+_logger = logging.getLogger("arm_control")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,11 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the task, and print how well it went."""
-    # Imported here so that --help does not wait for NumPy.
-    from arm_control.cli.status import millimetres
-    from arm_control.experiments.metrics import SETTLED_WITHIN, measure
-    from arm_control.experiments.scenario import Scenario
-    from arm_control.experiments.tasks import check_task_name
 
     check_task_name(args.task)
     scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS))
@@ -65,8 +59,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _simulate(scenario: Scenario, task_name: str) -> Recording:
-    from arm_control.cli.status import StatusLine, millimetres
-    from arm_control.experiments.run import leg_rows, run_task
 
     def show(recording: Recording, rows: int) -> None:
         lag = math.dist(recording.tip[rows - 1], recording.reference_tip[rows - 1])
@@ -91,7 +83,6 @@ def _simulate(scenario: Scenario, task_name: str) -> Recording:
 def _print_table(
     scenario: Scenario, recording: Recording, legs: list[Metrics], whole: Metrics
 ) -> None:
-    from arm_control.cli.status import console, millimetres, table
 
     def row(label: str, metrics: Metrics) -> list[str]:
         settled = f"{metrics.settle_s:.2f} s" if math.isfinite(metrics.settle_s) else "never"

@@ -13,10 +13,14 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+_WIDE = 1000
+
 
 def console(*, stderr: bool = False) -> Console:
     """Return a console that prints text as it is: a link may well be called `[red]`."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    # Only the status line must fit the terminal. A table that is made to would split its names.
+    width = None if stderr else _WIDE
+    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
 class StatusLine:
@@ -62,7 +66,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1)
     """Return a table whose first `labels` columns hold words, and the others numbers."""
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
-        result.add_column(title, justify="left" if index < labels else "right", overflow="fold")
+        result.add_column(title, justify="left" if index < labels else "right")
     for row in rows:
         result.add_row(*row)
     return result

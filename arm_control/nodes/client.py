@@ -60,9 +60,9 @@ class Client:
         self._executor.spin_once(seconds)
         self.remote.update()
 
-    def sees_a_plant(self) -> bool:
-        """Tell whether anything publishes joint_states."""
-        return bool(self._node.count_publishers(self._prefix + "joint_states"))
+    def count_plants(self) -> int:
+        """Return how many publishers of joint_states have been discovered."""
+        return int(self._node.count_publishers(self._prefix + "joint_states"))
 
     def controllers_are_up(self) -> bool:
         """Tell whether the supervisor has seen all its controllers ready. Call it until it has."""

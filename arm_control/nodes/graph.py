@@ -30,6 +30,9 @@ DIRECTORY = Path(__file__).absolute().parents[2]
 # A pool of BLAS threads in each node would only compete with the control loop.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
 
+# Ctrl-C in the middle of an import prints a traceback. Each node sets its own handler later.
+_DEAF_TO_CTRL_C = ("/bin/sh", "-c", 'trap "" INT; exec "$@"', "sh")
+
 _NAMESPACE = re.compile(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
 
 
@@ -49,8 +52,8 @@ class NodeSpec:
 
         It ends within `--ros-args`, for the caller to add the name and the namespace.
         """
-        tether = Path(__file__).with_name("tether.py")
-        command = [sys.executable, "-I", "-S", str(tether), str(os.getpid()), *self.program]
+        tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
+        command = [*_DEAF_TO_CTRL_C, *tether, str(os.getpid()), *self.program]
         for option, text in self.files.items():
             file = folder / f"{self.name}.{option.lstrip('-')}"
             file.write_text(text, encoding="utf-8")
