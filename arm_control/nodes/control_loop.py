@@ -50,7 +50,7 @@ class ControlLoop:
     def __init__(
         self, node: Node, pilot: Pilot, channels: Channels, on_exit: Callable[[], None]
     ) -> None:
-        self.ready = threading.Event()  # Set once it commands, or could at any moment.
+        self.ready = threading.Event()  # Set once it commands, could at any moment, or has ended.
         self.running = True
         self._pilot = pilot
         self._channels = channels
@@ -62,11 +62,12 @@ class ControlLoop:
         self._message = JointState(name=pilot.joint_names)
         self._message.header.frame_id = channels.name
         self._answered: State | None = None  # The last state whose answer is in `_message`.
-        self._claim: State | None = None  # The state at which this loop began to command.
+        self._claim = 0  # The wall time at which this loop began to command, in ns.
+        self._last_claim = 0  # The same of any other controller.
         self._next_heartbeat = 0.0
         self._reported_goal = 0
         pilot.restart()
-        channels.handovers.take()
+        self._read_handovers(None)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -88,8 +89,9 @@ class ControlLoop:
             self._logger.error(str(error) if known else traceback.format_exc())
             self._heartbeat(fault=f"{type(error).__name__}: {error}")
         if self._claim:
-            self._channels.announce(Handover.RELEASE, (self._answered or self._claim).stamp)
+            self._channels.announce(Handover.RELEASE, self._answered.stamp if self._answered else 0)
         self.running = False
+        self.ready.set()
         self._on_exit()
 
     def _listen(self) -> None:
@@ -103,9 +105,7 @@ class ControlLoop:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox, self._channels.handovers)
             now = time.monotonic()
             # A release is read first, so that the effort before it is sure to be here too.
-            for handover in filter(self._is_foreign, self._channels.handovers.take()):
-                is_release = handover.kind == Handover.RELEASE
-                released_at = to_nanoseconds(handover.stamp) if is_release else None
+            released_at = self._read_handovers(released_at)
             if state := self._states.take():
                 if not recent:
                     self._pilot.rehearse(state)
@@ -122,6 +122,8 @@ class ControlLoop:
             ]
             if followed >= _STEPS_TO_FOLLOW or (followed and now > began + _SILENCE_S):
                 self.ready.set()
+            if efforts and to_nanoseconds(efforts[-1].header.stamp) > (released_at or 0):
+                released_at = None  # It came late, and the arm has been taken since.
             released = released_at is not None and newest >= released_at
             silent = unanswered >= _SILENCE_STATES and now > silent_since + _SILENCE_S
             if released or silent:
@@ -129,6 +131,14 @@ class ControlLoop:
                 return
             if now >= self._next_heartbeat:
                 self._heartbeat()
+
+    def _read_handovers(self, released_at: int | None) -> int | None:
+        """Return the stamp at which the arm was released, or None if it was claimed since."""
+        for handover in filter(self._is_foreign, self._channels.handovers.take()):
+            released_at = to_nanoseconds(handover.stamp)
+            if handover.kind == Handover.CLAIM:
+                self._last_claim, released_at = max(self._last_claim, released_at), None
+        return released_at
 
     def _follow(self, message: JointState, recent: collections.deque[State]) -> bool:
         stamp = to_nanoseconds(message.header.stamp)
@@ -141,10 +151,11 @@ class ControlLoop:
         return True
 
     def _take_over(self, state: State, answered: bool) -> None:
-        self._claim = state
+        # Not the state's stamp: a claim can be delivered late, after the plant has restarted.
+        self._claim = max(time.time_ns(), self._last_claim + 1)
         if not answered:
             self._answer(state)
-        self._channels.announce(Handover.CLAIM, state.stamp)
+        self._channels.announce(Handover.CLAIM, self._claim)
         self._heartbeat()
         self.ready.set()
         self._others.close()
@@ -154,7 +165,7 @@ class ControlLoop:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
             if any(map(self._is_displaced_by, self._channels.handovers.take())):
                 self._logger.warning("Another controller has taken the arm.")
-                self._claim = None
+                self._claim = 0
                 return
             if state := self._states.take():
                 self._answer(state)
@@ -172,13 +183,10 @@ class ControlLoop:
         """The later claim wins, so that of two which cross, exactly one stands."""
         if handover.kind != Handover.CLAIM or not self._is_foreign(handover):
             return False
-        claim, answered = self._claim, self._answered
-        if claim is None or (answered and answered.restarts != claim.restarts):
-            return True
         theirs = (to_nanoseconds(handover.stamp), handover.controller)
-        if theirs > (claim.stamp, self._channels.name):
+        if theirs > (self._claim, self._channels.name):
             return True
-        self._channels.announce(Handover.CLAIM, claim.stamp)
+        self._channels.announce(Handover.CLAIM, self._claim)
         return False
 
     def _is_repeat(self, state: State) -> bool:

@@ -13,6 +13,7 @@ import rclpy
 from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
 
 from arm_control.controllers import controller_class, make_controller
 from arm_control.errors import ArmControlError
@@ -39,7 +40,11 @@ class ControllerNode(LifecycleNode):
 
     def __init__(self, name: str) -> None:
         law = controller_class(name)
-        super().__init__(name + NODE_SUFFIX)
+        # Time comes from the states' stamps, simulated or not. Following /clock as well would
+        # cost even an idle controller a tenth of a core.
+        super().__init__(
+            name + NODE_SUFFIX, parameter_overrides=[Parameter("use_sim_time", value=False)]
+        )
         arm = load_arm(self)
         params = declare(self, ControllerNodeParams)
         gains = declare(self, law.Params, self._on_change)

@@ -10,10 +10,10 @@ from builtin_interfaces.msg import Duration, Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Point, Pose, Quaternion, Transform, Twist, Vector3, Wrench
 from rclpy.node import Node
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Array, Vector, checked
+from arm_control.description.transforms import rigid, rotation_from_rpy, rpy_from_quaternion
 from arm_control.errors import ArmControlError, suggest
 
 NANOSECONDS = 1_000_000_000
@@ -46,8 +46,19 @@ def to_vector3(xyz: Vector) -> Vector3:
 
 
 def to_quaternion(rotation: Array) -> Quaternion:
-    """Return a 3x3 rotation as a quaternion."""
-    x, y, z, w = Rotation.from_matrix(np.array(rotation)).as_quat().tolist()
+    """Return a 3x3 rotation as a quaternion. Importing SciPy would double a node's start-up."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = rotation.tolist()
+    # This is 4 q qᵀ, so each row lies along q. The longest has the least rounding error.
+    outer = np.array(
+        [
+            [1 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
+            [xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx],
+            [xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy],
+            [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
+        ]
+    )
+    row = outer[outer.diagonal().argmax()]
+    x, y, z, w = (row / math.hypot(*row)).tolist()
     return Quaternion(x=x, y=y, z=z, w=w)
 
 
@@ -58,10 +69,8 @@ def from_pose(name: str, message: Pose) -> Array:
     largest = np.abs(quaternion).max()
     if largest < _SHORTEST_QUATERNION:
         raise ArmControlError(f"{name}.orientation is a zero quaternion. For no turn, set w to 1.")
-    pose = np.eye(4)
-    pose[:3, :3] = Rotation.from_quat(quaternion / largest).as_matrix()
-    pose[:3, 3] = from_xyz(f"{name}.position", message.position)
-    return pose
+    rotation = rotation_from_rpy(*rpy_from_quaternion(*quaternion / largest))
+    return rigid(rotation, from_xyz(f"{name}.position", message.position))
 
 
 def to_pose(pose: Array) -> Pose:

@@ -11,10 +11,10 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
-from scipy.spatial.transform import Rotation
 
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
+from arm_control.model.geometry import pose_error
 from arm_control.nodes.conversions import NANOSECONDS, from_pose, to_nanoseconds, to_pose
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.sampling import State
@@ -95,11 +95,10 @@ class ReachServer:
 
     def _measure(self, attempt: _Attempt, state: State) -> Reach.Feedback:
         pose, target = self._arm.pose(state.q), from_pose("target", attempt.goal.pose)
-        errors = Reach.Feedback(pose=to_pose(pose))
-        errors.position_error = float(np.linalg.norm(target[:3, 3] - pose[:3, 3]))
+        shift, turn = np.linalg.norm(pose_error(target, pose).reshape(2, 3), axis=1).tolist()
+        errors = Reach.Feedback(pose=to_pose(pose), position_error=shift)
         if attempt.goal.kind == Goal.POSE:
-            turn = Rotation.from_matrix(target[:3, :3].T @ pose[:3, :3])
-            errors.orientation_error = float(turn.magnitude())
+            errors.orientation_error = turn
         return errors
 
     def _conclude(

@@ -82,8 +82,7 @@ class Switchboard:
             return
         if self.active and (self.status is None or self.status.fault):
             self._lose_active()
-        if not self._commands(self.active):
-            self._set_active(next(filter(self._commands, self._statuses), self.active))
+        self._adopt()
         for name, status in list(self._statuses.items()):
             if name != self.active and (self.active or status.fault):
                 self._dismiss(name)
@@ -97,6 +96,7 @@ class Switchboard:
             raise ArmControlError(f"There is no controller {name!r}. {suggest(name, self.names)}")
         if not await self._until(lambda: not self._busy, _QUEUE_S):
             raise ArmControlError("Another switch is still under way.")
+        self._adopt()
         if name == self.active:
             return f"{name} is already in charge."
         self._busy = True
@@ -118,8 +118,9 @@ class Switchboard:
         if not await self._until(lambda: name in self._statuses, _DISCOVERY_S):
             raise ArmControlError(f"{name}{NODE_SUFFIX} sends nothing on controller_status.")
         old = self.active
-        if old:
-            self._dismiss(old)
+        # With none in charge, the first may be just coming in.
+        for other in {old, *self._statuses} - {name, ""}:
+            self._dismiss(other)
         await self._until(lambda: self._commands(name) or self._fault(name), _DISCOVERY_S)
         if not self._commands(name):
             cause = self._fault(name) or "See its log."
@@ -183,6 +184,11 @@ class Switchboard:
         request = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_DEACTIVATE))
         client.remove_pending_request(client.call_async(request))
         self._statuses.pop(name, None)
+
+    def _adopt(self) -> None:
+        """Accept whichever controller commands, if the one in charge does not."""
+        if not self._commands(self.active):
+            self._set_active(next(filter(self._commands, self._statuses), self.active))
 
     def _lose_active(self) -> None:
         lost, fault = self.active, self._fault(self.active)

@@ -2,7 +2,7 @@
 
 # `controller` answered the state at `stamp`, and will answer no later one.
 uint8 RELEASE=0
-# `controller` answers the states from `stamp` on. Any other that still commands must stop.
+# `controller` has commanded since the wall time `stamp`. Any that began before must stop.
 uint8 CLAIM=1
 
 uint8 kind

@@ -13,7 +13,8 @@ from lifecycle_msgs.srv import ChangeState
 from support.ros import Graph
 from support.ros_arm import STEP_NS, ArmProbe, stamp_of, trajectory
 
-from arm_control.nodes.conversions import to_pose
+from arm_control.nodes.conversions import to_pose, to_stamp
+from arm_control_interfaces.msg import Handover
 
 LAWS = ["pd", "lqr", "spsa"]
 
@@ -22,9 +23,9 @@ LAWS = ["pd", "lqr", "spsa"]
 def running():
     with Graph() as graph:
         graph.start("simulator", lockstep=True, publish_clock=True, position_noise=1e-7, seed=3)
-        graph.start("supervisor", controllers=LAWS)
+        graph.start("supervisor", use_sim_time=True)
         for name in LAWS:
-            graph.start(f"{name}_controller")
+            graph.start(f"{name}_controller", use_sim_time=True)
         probe = ArmProbe(graph)
         for name in reversed(LAWS):
             probe.switch_once_started(name)
@@ -153,16 +154,32 @@ def test_many_switches_in_a_row_all_pass_the_arm_on(probe):
 
 
 def test_only_the_controller_in_charge_listens_to_the_states(probe):
-    def listeners():
-        found = probe.graph.node.get_subscriptions_info_by_topic("/joint_states")
+    def listeners(topic):
+        found = probe.graph.node.get_subscriptions_info_by_topic(topic)
         return {each.node_name for each in found}
 
-    probe.graph.wait_for(lambda: listeners() == {"pd_controller", "supervisor", "probe"})
+    probe.graph.wait_for(
+        lambda: listeners("/joint_states") == {"pd_controller", "supervisor", "probe"}
+    )
+    probe.graph.wait_for(lambda: listeners("/clock") == {"supervisor"})
 
 
 def test_a_controller_activated_by_hand_does_not_fight_the_one_in_charge(probe):
     assert change_state(probe, "lqr", Transition.TRANSITION_ACTIVATE)
     probe.run_for(0.4)
+    assert commanders(answers(probe)) == ["pd"]
+
+
+def test_a_claim_from_before_its_own_does_not_unseat_a_controller(probe):
+    stale = Handover(kind=Handover.CLAIM, controller="lqr", stamp=to_stamp(10**18))
+    heard = probe.graph.record(Handover, "handover")
+
+    def disputed():
+        probe.graph.publish("handover", stale)
+        return [each.kind for each in heard if each.controller == "pd"]
+
+    assert set(probe.graph.wait_for(disputed, "pd to repeat its claim")) == {Handover.CLAIM}
+    probe.run_for(0.05)
     assert commanders(answers(probe)) == ["pd"]
 
 
@@ -228,3 +245,20 @@ def test_what_shapes_the_kernel_changes_only_while_inactive(probe):
     result = probe.graph.set_parameter("lqr_controller", "linearisation", "exact")
     assert not result.successful
     assert "while lqr_controller is active" in result.reason
+
+
+@pytest.mark.parametrize("name", ["osc", "ilqr", "fdsa"])
+def test_a_controller_that_starts_late_can_be_switched_in(probe, name):
+    probe.graph.start(f"{name}_controller")
+    probe.switch_once_started(name)
+    probe.send_point(probe.tip_at(0.05))
+    probe.wait_until_at(probe.tip_at(0.05))
+
+
+def test_gravity_compensation_ignores_the_goal_and_the_next_controller_takes_it_up(probe):
+    probe.graph.start("gravity_compensation_controller")
+    probe.switch_once_started("gravity_compensation")
+    probe.send_point(probe.tip_at(0.05))
+    np.testing.assert_allclose(probe.run_for(0.3)[-1].position, probe.arm.home, atol=1e-3)
+    assert probe.switch("pd").success
+    probe.wait_until_at(probe.tip_at(0.05))

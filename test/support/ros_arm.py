@@ -88,11 +88,12 @@ class ArmProbe:
         self.graph.wait_for(lambda: np.abs(self.state().velocity).max() < 1e-3, "the arm to stop")
 
     def wait_until_at(self, point):
-        self.graph.wait_for(
-            lambda: np.linalg.norm(self.tip() - point) < 1e-3, f"the tip at {point}"
-        )
-        self.wait_until_still()
-        assert np.linalg.norm(self.tip() - point) < 1e-3
+        def arrived():
+            state = self.state()
+            error = np.linalg.norm(self.arm.pose(state.position)[:3, 3] - point)
+            return error < 1e-3 and np.abs(state.velocity).max() < 1e-3
+
+        self.graph.wait_for(arrived, f"the tip to rest at {point}")
 
     def wait_until_active(self, name):
         self.graph.wait_for(lambda: self._active and self._active[-1].data == name, f"{name}")
@@ -119,6 +120,7 @@ class ArmProbe:
 
     def switch_once_started(self, name):
         self.graph.wait_for(lambda: self.switch(name).success, f"a switch to {name}")
+        self.wait_until_active(name)  # The probe may be the last to discover it.
 
     def pause(self, paused):
         assert self.graph.call(SetBool, "simulator/pause", data=paused).success
