@@ -78,7 +78,7 @@ def _take_turn(session: Session, name: str, legs: list[Leg], least_s: float) -> 
     """Run `legs` under one controller, for `least_s` or more. Return the error after each."""
     arm = session.arm
     began = arm.time
-    errors = []
+    errors: list[float] = []
     for leg in legs:
         arm.send(leg.goal)
         session.wait_for(lambda: arm.accepted, "the supervisor to accept a goal", _PATIENCE_S)

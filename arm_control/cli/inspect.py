@@ -74,11 +74,11 @@ def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
     positions = arm.chain.joint_positions(q)
     jacobian = arm.jacobian(q)
     rank, manipulability = rank_and_manipulability(jacobian[axis_rows(arm.axes)])
+    mass_matrix = gravity_torque = None
     try:
         mass_matrix, gravity_torque = arm.mass_matrix(q), arm.gravity_torque(q)
     except ArmControlError as error:  # The kinematics of a robot without inertias are still good.
         _logger.warning(str(error))
-        mass_matrix = gravity_torque = None
     return {
         "robot": robot.name,
         "source": robot.source,
