@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from arm_control.arrays import Vector, as_floats, checked
 from arm_control.codegen import Kernel
-from arm_control.controllers.compensation import CLOSING_RATE, Compensation
+from arm_control.controllers.compensation import Compensation
 from arm_control.controllers.gains import UNLIMITED, Gains
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
@@ -118,8 +118,8 @@ class Controller:
         qdd = self._compensation.acceleration() if self._observed else self._zeros
         reference = self._follow(t, q, qd, qdd)
         share = self._bandwidth * elapsed if elapsed <= self._longest_gap else 0.0
-        bounds = self._compensation.before(q, qd, reference, elapsed, share / (1 + share))
-        law = (self._law or self._run_law)(t, q, qd, *bounds, *reference, self._gains.vector)
+        given = self._compensation.before(q, qd, reference, elapsed, share / (1 + share))
+        law = (self._law or self._run_law)(t, q, qd, *given, *reference[1:], self._vector)
         if self._observed:
             self._observed = 0
             self._compensation.hand_over(law)
@@ -198,7 +198,7 @@ class Controller:
         return u - self.arm.inverse_dynamics(q, qd, qdd)
 
     def _compensates(self) -> tuple[bool, bool]:
-        """Say whether the estimate may move, and whether damping may pull toward the reference."""
+        """Say whether the estimate may move, and whether the arm is meant to be at the reference."""
         return True, True
 
     def _kernel(self, function: Callable[..., Any], shapes: dict[str, Any]) -> Kernel:
@@ -242,7 +242,7 @@ class Controller:
         if not live.disturbance_estimate:
             self._compensation.drop_estimate()
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
-        self._compensation.configure(limits.effort, rate, CLOSING_RATE * bool(pulls))
+        self._compensation.configure(limits.effort, rate, bool(pulls))
         acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)
         self._guide.timing.set_limits(gains.limits, acceleration)
 

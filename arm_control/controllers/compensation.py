@@ -5,6 +5,9 @@
 The disturbance estimate d̂ is a low-pass filter on the effort that the model cannot explain. The
 URDF's damping D is fed forward along the reference. On a light wrist D outweighs inertia, and a
 law scaled by inertia would creep, so the same term also closes the error at the rate λ.
+
+An arm that is held back, or is too weak, falls behind its reference. The law is then shown a
+reference on a leash, so that it does not saturate every joint or snap back when it is let go.
 """
 
 from __future__ import annotations
@@ -20,7 +23,8 @@ from arm_control.codegen import Kernel, clip, maximum, sqrt
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 
-CLOSING_RATE = 10.0  # 1/s; λ
+_CLOSING_RATE = 10.0  # 1/s; λ
+_LEASH = 0.15  # rad
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 
@@ -41,15 +45,17 @@ class Compensation:
         shapes: dict[str, Any] = {"t": (), "q": n, "qd": n}
         self._read = Kernel(lambda *state: state, shapes, finite_only=True).prepare().call
         shapes = {"q": n, "qd": n, "q*": n, "qd*": n, "memory": memory, "elapsed": ()}
-        shapes |= {"share": (), "settings": (3, n)}
+        shapes |= {"share": (), "settings": (4, n)}
         self._before = Kernel(self._prepare_tick, shapes).prepare().call
         self._after = Kernel(_finish_tick, {"law": n, "memory": memory}).prepare().call
-        self._settings = np.zeros((3, n))
+        self._settings = np.zeros((4, n))
         self.reset()
 
-    def configure(self, effort: Vector, effort_rate: Vector, closing_rate: float) -> None:
-        """Set the limits on effort and on its rate, and λ."""
-        self._settings = np.array([effort, effort_rate, closing_rate * self._arm.damping])
+    def configure(self, effort: Vector, effort_rate: Vector, pulls: bool) -> None:
+        """Set the limits on effort and on its rate, and whether λ and the leash apply."""
+        stiffness = _CLOSING_RATE * self._arm.damping * pulls
+        leash = self._arm.joint_scale * (_LEASH if pulls else np.inf)
+        self._settings = np.array([effort, effort_rate, stiffness, leash])
 
     def reset(self) -> None:
         """Forget the last tick and the estimate."""
@@ -68,12 +74,12 @@ class Compensation:
 
     def before(
         self, q: Vector, qd: Vector, reference: Any, elapsed: float, share: float
-    ) -> tuple[Vector, Vector]:
-        """Move the estimate by `share` of its error. Return the law's least and greatest effort."""
-        self._memory, low, high = self._before(
+    ) -> list[Vector]:
+        """Move the estimate by `share` of its error. Return the law's effort bounds, and its q*."""
+        self._memory, *for_the_law = self._before(
             q, qd, reference[0], reference[1], self._memory, elapsed, share, self._settings
         )
-        return low, high
+        return for_the_law
 
     def after(self, law: Vector) -> Vector | None:
         """Return the effort to apply, or None if it is not finite."""
@@ -103,7 +109,7 @@ class Compensation:
     def _prepare_tick(
         self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any
     ) -> Any:
-        memory, elapsed, share, (effort, effort_rate, stiffness) = rest
+        memory, elapsed, share, (effort, effort_rate, stiffness, leash) = rest
         last_q, last_qd, u, friction, estimate, handover = memory[:_LOAD]
         arm, elapsed = self._arm, maximum(elapsed, 1e-9)
 
@@ -114,10 +120,11 @@ class Compensation:
         friction = arm.friction * qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * arm.joint_scale) ** 2)
         handover = handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0)
         handover = (handover + 1e-200) - 1e-200  # A number that fades for ever turns slow.
+        q_ref = clip(q_ref, q - leash, q + leash)
         load = estimate + friction + arm.damping * qd_ref + stiffness * (q_ref - q) + handover
         low, high = (clip(u + sign * effort_rate * elapsed, -effort, effort) for sign in (-1, 1))
         memory = np.array([q, qd, u, friction, estimate, handover, load, low, high])
-        return memory, low - load, high - load
+        return memory, low - load, high - load, q_ref
 
 
 def _finish_tick(law: Vector, memory: Any) -> tuple[Vector, Array, Any]:

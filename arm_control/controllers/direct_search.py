@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, Loop, clip, less, sqrt, where
+from arm_control.codegen import Kernel, Loop, clip, less, maximum, minimum, sqrt, where
 from arm_control.controllers.base import ControllerParams, State
 from arm_control.controllers.costs import Cost, UserCost
 from arm_control.controllers.prediction import SamplingController
@@ -23,6 +23,8 @@ from arm_control.numerics.sampling import random_signs
 from arm_control.parameters import param
 
 _TICKS_OF_SIGNS = 101  # drawn beforehand, and used in turn
+_WALL = 100.0  # the cost of a radian past a joint limit
+_HEADROOM = 10.0  # effort limits
 _CLASSIC_TOLERANCE = 1e-5  # N m, summed over the joints
 
 
@@ -63,10 +65,10 @@ class DirectSearch(SamplingController):
     def torque(self, state: State, reference: Reference) -> Vector:
         """Improve on the last tick's effort."""
         self._tick = (self._tick + 1) % _TICKS_OF_SIGNS
-        signs, gains, bounds = self._signs[self._tick], self._vector, state[3:]
+        signs, gains = self._signs[self._tick], self._vector
         by_joints = 0.0 if isinstance(self._guide.goal, PointGoal) else 1.0
-        u, self._ahead, axes, scene = self._begin(
-            state.q, state.qd, *reference, self._u, self._ahead, *bounds, by_joints, gains
+        u, self._ahead, axes, scene, *bounds = self._begin(
+            state.q, state.qd, *reference, self._u, self._ahead, *state[3:], by_joints, gains
         )
         if self._is_classic:
             self._u, _, _ = self._descend(u, 1.0, signs, scene, *bounds, gains)
@@ -92,6 +94,10 @@ class DirectSearch(SamplingController):
         """Return the first guess, the feed-forward effort, the search's axes and the scene."""
         q_ref, qd_ref, qdd_ref, u, last_ahead, low, high, by_joints = rest
         params, h = self.params, self.params.look_ahead
+        if not self._is_classic:
+            # The scale-free search may pass the limits, and its result is clipped. One that stays
+            # inside swings the other joints to help a saturated one, and can lose the arm.
+            low, high = -_HEADROOM * self.limits.effort, _HEADROOM * self.limits.effort
         ahead = clip(self._model.effort(q, qd, qdd_ref, last_ahead), low, high)
         target = q_ref + h * (qd_ref + h / 2 * qdd_ref)
         if self._is_classic:
@@ -99,14 +105,22 @@ class DirectSearch(SamplingController):
         else:
             weights = [params.tip_weight, params.velocity_weight]
         tip = self.arm.pose(target)[:3, 3]
-        scene = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref, tip, [h, by_joints, *weights]]
+        scene = [q, qd, *self.limits[:2], target, qd_ref + h * qdd_ref, qdd_ref]
+        scene += [tip, [h, by_joints, *weights]]
         axes = self._model.inertia(q) * self.arm.joint_scale[:, None]
-        return clip(u + ahead - last_ahead, low, high), ahead, axes, np.concatenate(scene)
+        return (
+            clip(u + ahead - last_ahead, low, high),
+            ahead,
+            axes,
+            np.concatenate(scene),
+            low,
+            high,
+        )
 
     def _look_ahead(self, u: Vector, shift: Vector, scene: Vector) -> Any:
         """Return the cost of holding an effort for the look-ahead time."""
         arm, u = self.arm, u + shift
-        q, qd, *reference = scene[:-7].reshape(5, -1)
+        q, qd, lower, upper, *reference = scene[:-7].reshape(7, -1)
         tip, (h, by_joints, position_weight, velocity_weight) = scene[-7:-4], scene[-4:]
         if self._is_classic and not self._is_black_box:
             q, qd = arm.rk4_step(q, qd, u, h)
@@ -116,7 +130,10 @@ class DirectSearch(SamplingController):
         lag = _squared((qd - reference[1]) / arm.joint_scale)
         speed_cost = velocity_weight * lag * (1.0 if self._is_classic else h * h)
         if self._user_cost:
-            return self._user_cost.total(q, qd, u, Reference(*reference)) + speed_cost
+            # The reference keeps within the joint limits, but a user's cost need not keep to it.
+            inside = clip(q, minimum(lower, reference[0]), maximum(upper, reference[0]))
+            wall = _WALL * _squared((q - inside) / arm.joint_scale)
+            return self._user_cost.total(q, qd, u, Reference(*reference)) + speed_cost + wall
         joints = _squared((q - reference[0]) / arm.joint_scale)
         miss = _squared(arm.pose(q)[:3, 3] - tip) / arm.reach**2
         if self._is_classic:
@@ -130,7 +147,7 @@ class DirectSearch(SamplingController):
         behind, here, beyond = self._cost(u, np.array([-line, 0 * line, line]), scene)
         slope, curvature = (beyond - behind) / 2, beyond - 2 * here + behind
         step = where(less(0.0, curvature), -slope / curvature, 0.0)
-        # A step that the limits cut short may be for the worse, so the best point is kept.
+        # Where the cost is no parabola the jump may be for the worse, so the best point is kept.
         better = less(here, least)
         return clip(u + step * line, low, high), where(better, u, best), where(better, here, least)
 
@@ -147,7 +164,7 @@ class DirectSearch(SamplingController):
         return moved, k + 1, less(sum(abs(moved - u)), _CLASSIC_TOLERANCE)
 
     def _prepare(self) -> None:
-        n, scene = self.arm.dof, 5 * self.arm.dof + 7
+        n, scene = self.arm.dof, 7 * self.arm.dof + 7
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
         self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, self.params.iterations, n))

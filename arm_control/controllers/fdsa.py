@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import dense, sqrt
+from arm_control.codegen import dense, less, sqrt, where
 from arm_control.controllers.direct_search import DirectSearch, SearchParams
 from arm_control.parameters import param
 
@@ -31,7 +31,8 @@ class Fdsa(DirectSearch):
 
     def _direction(self, u: Vector, signs: Vector, axes: Array, scene: Vector) -> Vector:
         slopes = self._differences(u, axes, scene)
-        return slopes / sqrt(slopes @ slopes + 1e-200)
+        length = sqrt(slopes @ slopes)
+        return where(less(0.0, length) * less(length, np.inf), slopes / length, 0.0)
 
     def _gradient(self, u: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
         return self._differences(u, np.eye(len(u)) * size, scene) / (2 * size)

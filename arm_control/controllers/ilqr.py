@@ -123,6 +123,7 @@ class Ilqr(Controller):
         """Carry the last policy over to this state and time, and improve it once."""
         solver, old = self._solver, self._plan
         horizon = self._guide.spline.sample(state.t + self._offsets)
+        horizon.q[:] += reference.q - horizon.q[0]  # as far as the leash has drawn it in
         ahead, low, high = self._knot(*horizon, self._vector)
         problem = Problem(horizon, low, high, self._weights, self._zeros, self._user_weight)
         error = np.concatenate([state.q - reference.q, state.qd - reference.qd])

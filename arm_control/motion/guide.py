@@ -23,7 +23,7 @@ from arm_control.motion.timing import Timing
 Detour: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
 
 _ASTRAY = 0.2  # rad from the reference, past which a new goal starts from the measured state
-_HEAVY = 0.97  # share of an effort limit; a path on which gravity takes more is avoided
+_HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
 _WAYPOINTS_TRIED = 60
 
 

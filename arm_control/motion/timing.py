@@ -16,9 +16,6 @@ SHORTEST_MOVE = 0.25  # s
 _SHORTEST_STOP = 0.02  # s
 _SPEED_IF_UNSET = 3.0  # rad/s
 _SHARE_OF_SPEED = 0.9
-# A motion may take this share of the effort that gravity leaves, and never less than the second
-# share of the limit. The rest is for feedback, and for a model that is wrong.
-_SHARE_OF_SPARE_EFFORT, _LEAST_SHARE_OF_EFFORT = 0.6, 0.02
 _PEAK_SPEED = 1.875  # of a quintic from rest to rest, over its mean speed
 _STRETCHES = 1.13 ** np.arange(32)
 _FRACTIONS = np.linspace(0, 1, 17)[1:]
@@ -112,15 +109,21 @@ class Timing:
             quintic(start, Reference.at_rest(target), duration), fraction * duration
         )
         weight = abs(arm.gravity_torque(q))
-        allowance = maximum(
-            _SHARE_OF_SPARE_EFFORT * (limit - weight), _LEAST_SHARE_OF_EFFORT * limit
-        )
         effort = abs(arm.inverse_dynamics(q, qd, qdd) + arm.damping * qd)
         return (
             largest(maximum(abs(qd) / speed, abs(qdd) / acceleration)) - 1e-9,
-            largest((effort - weight) / allowance),
+            largest((effort - weight) / _allowance(weight, limit)),
             1.0 - 1e-9 - minimum(0.0, -largest(maximum(lower - q, q - upper))),
         )
+
+
+def _allowance(weight: Vector, limit: Vector) -> Vector:
+    """Return the effort that a motion may add to gravity's. The rest is for feedback.
+
+    That is 60% of what would be spare if the arm were a fifth heavier, but never nothing.
+    """
+    least = maximum(0.25 * (limit - weight), 0.02 * limit)
+    return maximum(0.6 * (limit - 1.2 * weight), least)
 
 
 def _stopping_place(start: Reference, duration: Any) -> Vector:
