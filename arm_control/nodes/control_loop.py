@@ -158,7 +158,6 @@ class ControlLoop:
         self._channels.announce(Handover.CLAIM, self._claim)
         self._heartbeat()
         self.ready.set()
-        self._others.close()
 
     def _command(self) -> None:
         while True:
@@ -172,8 +171,10 @@ class ControlLoop:
             # Stopping just after an answer leaves the successor a whole step to get ready.
             if not self.running:
                 return
-            new_goal = self._pilot.goal_id != self._reported_goal
-            if new_goal or time.monotonic() >= self._next_heartbeat:
+            if time.monotonic() >= self._next_heartbeat:
+                self._others.close()  # It takes most of a step, and the first steps must plan.
+                self._heartbeat()
+            elif self._pilot.goal_id != self._reported_goal:
                 self._heartbeat()
 
     def _is_foreign(self, handover: Handover) -> bool:

@@ -39,7 +39,7 @@ class Inbox:
         return messages
 
     def close(self) -> None:
-        """Unsubscribe."""
+        """Unsubscribe, unless that has been done."""
         self._node.destroy_subscription(self._subscription)
 
 

@@ -247,16 +247,22 @@ def test_what_shapes_the_kernel_changes_only_while_inactive(probe):
     assert "while lqr_controller is active" in result.reason
 
 
+@pytest.fixture(scope="module")
+def latecomers(running):
+    for name in ("osc", "ilqr", "fdsa", "gravity_compensation"):
+        running.graph.start(f"{name}_controller")
+
+
+@pytest.mark.usefixtures("latecomers")
 @pytest.mark.parametrize("name", ["osc", "ilqr", "fdsa"])
 def test_a_controller_that_starts_late_can_be_switched_in(probe, name):
-    probe.graph.start(f"{name}_controller")
     probe.switch_once_started(name)
     probe.send_point(probe.tip_at(0.05))
     probe.wait_until_at(probe.tip_at(0.05))
 
 
+@pytest.mark.usefixtures("latecomers")
 def test_gravity_compensation_ignores_the_goal_and_the_next_controller_takes_it_up(probe):
-    probe.graph.start("gravity_compensation_controller")
     probe.switch_once_started("gravity_compensation")
     probe.send_point(probe.tip_at(0.05))
     np.testing.assert_allclose(probe.run_for(0.3)[-1].position, probe.arm.home, atol=1e-3)
