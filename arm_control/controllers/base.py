@@ -198,7 +198,7 @@ class Controller:
         return u - self.arm.inverse_dynamics(q, qd, qdd)
 
     def _compensates(self) -> tuple[bool, bool]:
-        """Say whether the estimate may move, and whether the arm is meant to be at the reference."""
+        """Say whether the estimate may move, and whether the arm belongs at the reference."""
         return True, True
 
     def _kernel(self, function: Callable[..., Any], shapes: dict[str, Any]) -> Kernel:

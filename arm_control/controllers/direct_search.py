@@ -7,6 +7,7 @@ The classic search is Spall's, on raw efforts.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,15 +118,19 @@ class DirectSearch(SamplingController):
             high,
         )
 
-    def _look_ahead(self, u: Vector, shift: Vector, scene: Vector) -> Any:
-        """Return the cost of holding an effort for the look-ahead time."""
-        arm, u = self.arm, u + shift
+    def _sample(self, u: Vector, shift: Array, scene: Vector) -> Any:
+        """Return the cost of the effort `u + shift`, or of one for each row of shifts."""
+        n, u = self.arm.dof, u + shift
+        return self._score(u, self._model.acceleration(scene[:n], scene[n : 2 * n], u), scene)
+
+    def _look_ahead(self, u: Vector, qdd: Vector, scene: Vector) -> Any:
+        """Return the cost of holding an effort, which gives `qdd`, for the look-ahead time."""
+        arm = self.arm
         q, qd, lower, upper, *reference = scene[:-7].reshape(7, -1)
         tip, (h, by_joints, position_weight, velocity_weight) = scene[-7:-4], scene[-4:]
         if self._is_classic and not self._is_black_box:
             q, qd = arm.rk4_step(q, qd, u, h)
         else:
-            qdd = self._model.acceleration(q, qd, u)
             q, qd = q + h * (qd + h / 2 * qdd), qd + h * qdd
         lag = _squared((qd - reference[1]) / arm.joint_scale)
         speed_cost = velocity_weight * lag * (1.0 if self._is_classic else h * h)
@@ -168,7 +173,11 @@ class DirectSearch(SamplingController):
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
         self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, self.params.iterations, n))
-        self._cost = Kernel(self._look_ahead, {"u": n, "shift": n, "scene": scene})
+        self._score: Callable[..., Any] = self._look_ahead
+        self._cost: Callable[..., Any] = Kernel(self._sample, {"u": n, "shift": n, "scene": scene})
+        if self._is_black_box:  # Only the samples themselves need be Python.
+            score = Kernel(self._look_ahead, {"u": n, "qdd": n, "scene": scene})
+            self._score, self._cost = score.prepare(batch=True), self._sample
         names = ("q", "qd", "q*", "qd*", "qdd*", "u", "ahead", "low", "high")
         shapes = {**dict.fromkeys(names, n), "by_joints": ()}
         self._begin = self._kernel(self._set_up, shapes).prepare().call
@@ -181,7 +190,7 @@ class DirectSearch(SamplingController):
             body = self._kernel(self._iterate, {**found, "signs": n, "axes": (n, n), **given})
             self._descend = Loop(body, carried=3)
             self._choose = self._kernel(self._pick, {**found, "scene": scene}).prepare().call
-        if self._cost.trace is None:
+        if self._is_black_box or self._user_cost:
             self._prepare_model()
 
     def _compensates(self) -> tuple[bool, bool]:

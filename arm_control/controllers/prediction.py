@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from arm_control.arrays import Array, Vector, as_floats
-from arm_control.codegen import Kernel
+from arm_control.codegen import is_traced
+from arm_control.codegen.symbol import UntraceableError
 from arm_control.controllers.base import Controller
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
@@ -22,7 +23,10 @@ class Model:
 
     def __init__(self, arm: Arm) -> None:
         self._arm = arm
-        self.acceleration = arm._kernels.forward_dynamics
+
+    def acceleration(self, q: Vector, qd: Vector, u: Array) -> Array:
+        """Return the acceleration that the effort gives."""
+        return self._arm.forward_dynamics(q, qd, u)
 
     def inertia(self, q: Vector) -> Array:
         """Return the effort per unit of acceleration."""
@@ -40,8 +44,6 @@ class SampledModel(Model):
         if not callable(plant):
             raise ArmControlError(f"plant must be a function of q, qd and u, not {plant!r}.")
         self._arm, self._dt, self._plant = arm, dt, plant
-        shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "u"), arm.dof)
-        self.acceleration = Kernel(self._sample, shapes, traceable=False)
 
     def inertia(self, q: Vector) -> Array:
         """Return the effort per unit of acceleration, over a step that damping resists."""
@@ -51,15 +53,22 @@ class SampledModel(Model):
         """Improve `guess` by a step of Newton's method. From tick to tick, that converges."""
         return guess + self.inertia(q) @ (qdd - self.acceleration(q, qd, guess))
 
-    def _sample(self, q: Vector, qd: Vector, u: Vector) -> Vector:
+    def acceleration(self, q: Vector, qd: Vector, u: Array) -> Array:
+        """Return the acceleration that the effort gives, or that each row of efforts does."""
+        if is_traced(u):
+            raise UntraceableError("it calls a black box")
         # Damping is fed forward outside the law, so the law must see a plant without it.
-        after = as_floats("plant's result", self._plant(q, qd.copy(), u + self._arm.damping * qd))
-        if after.shape != (2, len(q)):
-            raise ArmControlError(
-                f"plant must return the next q and qd, {len(q)} numbers each, "
-                f"not shape {after.shape}."
-            )
-        return (after[1] - qd) / self._dt
+        efforts = np.atleast_2d(u) + self._arm.damping * qd
+        speeds = np.empty_like(efforts)
+        for row, effort in enumerate(efforts):
+            after = as_floats("plant's result", self._plant(q.copy(), qd.copy(), effort))
+            if after.shape != (2, len(q)):
+                raise ArmControlError(
+                    f"plant must return the next q and qd, {len(q)} numbers each, "
+                    f"not shape {after.shape}."
+                )
+            speeds[row] = after[1]
+        return (speeds.reshape(u.shape) - qd) / self._dt
 
 
 class SamplingController(Controller):

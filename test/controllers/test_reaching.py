@@ -1,6 +1,6 @@
 """Every controller on every arm, with its defaults, against Pinocchio as the plant.
 
-`python -m benchmarks.reaching` runs the same reaches by the hundred.
+test/reach_study.py runs the same reaches by the thousand.
 """
 
 import numpy as np

@@ -82,7 +82,8 @@ def test_a_noisy_cost_is_not_frozen_into_compiled_code(arm):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("spsa", {}), ("fdsa", {}), ("lqr", {"linearisation": "spsa"})]
+    ("name", "options"),
+    [("spsa", {"iterations": 4}), ("fdsa", {"iterations": 2}), ("lqr", {"linearisation": "spsa"})],
 )
 def test_mujocos_step_is_prediction_enough_even_where_the_urdf_is_wrong(name, options):
     pytest.importorskip("mujoco")
