@@ -65,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run `arm-control` and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        with _clean_messages(), _sigterm_interrupts():
+        with _clean_messages(), _signals_interrupt():
             code = _run(words)
             sys.stdout.flush()
             return code
@@ -140,12 +140,16 @@ def _clean_messages() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _sigterm_interrupts() -> Iterator[None]:
-    def interrupt(*_: object) -> NoReturn:
-        raise _Terminated
+def _signals_interrupt() -> Iterator[None]:
+    def interrupt(number: int, _: object) -> NoReturn:
+        raise _Terminated if number == signal.SIGTERM else KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGTERM, interrupt)
+    # A script's background job starts with SIGINT ignored, but `kill -INT` should end it too.
+    previous = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

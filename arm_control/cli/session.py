@@ -33,7 +33,7 @@ class Session:
         self.progress: float | None = None
         self._processes = processes
         self._first = Counters()
-        self._recent = deque([Counters()], maxlen=_RECENT_REPORTS)
+        self._recent: deque[Counters] = deque(maxlen=_RECENT_REPORTS)
         self._up = False
 
     def wait_for(self, condition: Callable[[], object], what: str, timeout: float) -> None:
@@ -57,6 +57,7 @@ class Session:
         stale = client.counters
         self.wait_for(lambda: client.counters is not stale, "the plant's report", _START_S)
         self._first, self._up = client.counters, True
+        self._recent.append(self._first)
 
     def timing(self) -> dict[str, float]:
         """Return the loop's rate and its share of late steps, since the graph came up."""

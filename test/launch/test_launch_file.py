@@ -23,7 +23,8 @@ NODES = {"simulator", "supervisor", "lqr_controller", "kinematics", "visualizer"
 def launch(graph, **arguments):
     words = [f"{name}:={value}" for name, value in {"rviz": "false", **arguments}.items()]
     file = str(share_directory() / "launch/arm.launch.py")
-    return graph.run("launch", ["ros2", "launch", file, *words])
+    # A test run in the background has SIGINT ignored, which launch would inherit.
+    return graph.run("launch", ["env", "--default-signal=INT", "ros2", "launch", file, *words])
 
 
 def test_it_plays_a_task_in_a_namespace_until_ctrl_c(tmp_path):
