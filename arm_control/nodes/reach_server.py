@@ -32,6 +32,7 @@ class _Attempt:
     goal: Goal
     result: Future
     last_followed: int  # The stamp at which a controller last had the goal.
+    settling: int = 0  # ns spent past an arrival. A sum, since each new plan puts the arrival off.
 
 
 class ReachServer:
@@ -122,14 +123,15 @@ class ReachServer:
                 keeper.hold()
                 return False, "No controller is following the goal."
             return None
-        attempt.last_followed = state.stamp
         overdue = state.stamp - to_nanoseconds(status.arrival)
+        attempt.settling += max(0, min(overdue, state.stamp - attempt.last_followed))
+        attempt.last_followed = state.stamp
         within = (
             errors.position_error <= request.position_tolerance
             and errors.orientation_error <= request.orientation_tolerance
         )
         if overdue >= 0 and within:
             return True, "Reached."
-        if overdue > _SETTLING_NS:
+        if attempt.settling > _SETTLING_NS:
             return False, keeper.note or "The tip did not settle within the tolerances."
         return None

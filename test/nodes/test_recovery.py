@@ -66,22 +66,6 @@ def test_in_real_time_no_state_is_answered_by_two_controllers(probe):
     assert all(stamp_of(old[-1]) < stamp_of(new[0]) for old, new in itertools.pairwise(turns))
 
 
-def test_a_frozen_controller_is_replaced_and_stands_down_when_it_thaws(probe):
-    target = start_moving(probe)
-    probe.graph.processes["lqr_controller"].send_signal(signal.SIGSTOP)
-    probe.wait_until_active("pd")
-    assert not probe.switch("lqr").success
-    probe.graph.processes["lqr_controller"].send_signal(signal.SIGCONT)
-    probe.wait_until_at(target)
-
-    def commanders():
-        probe.efforts.clear()
-        probe.run_for(0.3)
-        return {effort.header.frame_id for effort in probe.efforts.all()}
-
-    probe.graph.wait_for(lambda: commanders() == {"pd"})
-
-
 def test_a_new_supervisor_adopts_the_controller_in_charge(probe):
     target = start_moving(probe)
     probe.efforts.clear()
@@ -105,17 +89,35 @@ def test_a_restarted_simulator_is_not_given_the_old_goal(probe):
     probe.graph.wait_for(lambda: probe.goals[-1].kind == Goal.HOLD)
 
 
-def test_a_killed_controller_is_replaced_and_reported(probe):
+def test_a_killed_controller_is_replaced_and_reported_and_can_rejoin(probe):
     target = start_moving(probe)
     probe.graph.stop("lqr_controller", signal.SIGKILL)
     report = probe.report("supervisor", lambda report: report["active_controller"] == "pd")
     assert "Lost lqr" in report["message"]
     probe.wait_until_at(target)
+    probe.graph.start("lqr_controller")
+    probe.switch_once_started("lqr")
+
+
+def test_a_frozen_controller_is_replaced_and_stands_down_when_it_thaws(probe):
+    target = start_moving(probe)
+    probe.graph.processes["lqr_controller"].send_signal(signal.SIGSTOP)
+    probe.wait_until_active("pd")
+    assert not probe.switch("lqr").success
+    probe.graph.processes["lqr_controller"].send_signal(signal.SIGCONT)
+    probe.wait_until_at(target)
+
+    def commanders():
+        probe.efforts.clear()
+        probe.run_for(0.3)
+        return {effort.header.frame_id for effort in probe.efforts.all()}
+
+    probe.graph.wait_for(lambda: commanders() == {"pd"})
 
 
 @pytest.fixture(scope="module")
 def brittle(running):
-    running.graph.stop("lqr_controller")
+    running.graph.stop("lqr_controller", signal.SIGKILL)
     running.graph.run("lqr_controller", [sys.executable, "-c", BRITTLE_LQR])
     running.reset()
     running.wait_until_active("pd")
