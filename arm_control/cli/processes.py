@@ -28,6 +28,7 @@ class Processes:
     """The running nodes, in a `with` block. Each line that they print goes to `show`."""
 
     def __init__(self, graph: Graph, show: Callable[[str], None]) -> None:
+        self.began = time.monotonic()
         self._graph = graph
         self._show = show
         self._folder = tempfile.TemporaryDirectory(prefix="arm_control_")

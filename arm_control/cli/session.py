@@ -21,6 +21,10 @@ _POLL_S = 0.05
 _DISCOVERY_S = 1.0  # to hear of a graph that is already running
 _START_S = 300.0  # Only a node that hangs takes this long; one that fails is noticed at once.
 _RECENT_REPORTS = 8
+_TAKEN = (
+    "Something already publishes joint_states here. Stop it, or start this arm apart from it, "
+    "with --namespace or another ROS_DOMAIN_ID."
+)
 
 
 class Session:
@@ -47,7 +51,9 @@ class Session:
             if self._up:
                 self._show_status()
             else:  # Discovery can take longer than `start` waits for it.
-                _refuse_other_plants(self.client, ours=1)
+                older = self.client.counters.wall_s > time.monotonic() - self._processes.began
+                if older or self.client.count_plants() > 1:
+                    raise ArmControlError(_TAKEN)
 
     def wait_until_up(self) -> None:
         """Wait until every controller is ready, and one is in charge."""
@@ -97,15 +103,8 @@ def start(graph: Graph) -> Iterator[Session]:
     ):
         deadline = time.monotonic() + _DISCOVERY_S
         while time.monotonic() < deadline:
-            _refuse_other_plants(client, ours=0)
+            if client.count_plants():
+                raise ArmControlError(_TAKEN)
             time.sleep(_POLL_S)
         with Processes(graph, status.note) as processes:
             yield Session(client, processes, status)
-
-
-def _refuse_other_plants(client: Client, ours: int) -> None:
-    if client.count_plants() > ours:
-        raise ArmControlError(
-            "Something already publishes joint_states here. Stop it, or start this arm "
-            "apart from it, with --namespace or another ROS_DOMAIN_ID."
-        )
