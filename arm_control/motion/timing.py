@@ -14,6 +14,7 @@ from arm_control.motion.spline import Reference, Spline, evaluate, evaluator, qu
 ACCELERATION = 10.0  # rad/s²
 SHORTEST_MOVE = 0.25  # s
 _SHORTEST_STOP = 0.02  # s
+_RISE_TIME = 0.06  # s, the least in which acceleration may go from zero to its limit
 _SPEED_IF_UNSET = 3.0  # rad/s
 _SHARE_OF_SPEED = 0.9
 _PEAK_SPEED = 1.875  # of a quintic from rest to rest, over its mean speed
@@ -105,13 +106,15 @@ class Timing:
         target, stopping, duration, fraction, (lower, upper, speed, acceleration, limit) = rest
         arm, start = self._arm, Reference(q, qd, qdd)
         target = where(stopping, _stopping_place(start, duration), target)
-        q, qd, qdd = evaluate(
-            quintic(start, Reference.at_rest(target), duration), fraction * duration
-        )
+        path = quintic(start, Reference.at_rest(target), duration)
+        q, qd, qdd = evaluate(path, fraction * duration)
+        interval = duration / len(_FRACTIONS)
+        jerk = (qdd - evaluate(path, fraction * duration - interval)[2]) / interval
+        sharpness = maximum(abs(qdd), abs(jerk) * _RISE_TIME)
         weight = abs(arm.gravity_torque(q))
         effort = abs(arm.inverse_dynamics(q, qd, qdd) + arm.damping * qd)
         return (
-            largest(maximum(abs(qd) / speed, abs(qdd) / acceleration)) - 1e-9,
+            largest(maximum(abs(qd) / speed, sharpness / acceleration)) - 1e-9,
             largest((effort - weight) / _allowance(weight, limit)),
             1.0 - 1e-9 - minimum(0.0, -largest(maximum(lower - q, q - upper))),
         )
