@@ -23,10 +23,23 @@ _MOST_DRAWS = 1000
 
 
 class Perturbations(NamedTuple):
-    """ΔX for a step of one, a row for each pair of samples, and its left inverse."""
+    """ΔX for a step of one, a row for each pair of samples, and its left inverse.
+
+    The inverse is stored by columns, so that kernels read its transpose without a copy.
+    """
 
     directions: Array
     inverse: Array
+
+
+def random_generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    """Return the generator for a user's seed. None draws afresh each time."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ArmControlError(
+            f"seed must be a whole number, 0 or more, or a NumPy Generator, not {seed!r}."
+        ) from None
 
 
 def random_signs(rng: np.random.Generator, *shape: int) -> Array:
@@ -49,7 +62,7 @@ def draw_perturbations(
         for _ in range(_MOST_DRAWS):
             directions = random_signs(rng, pairs or max(20, size + 10), size)
             if len(independent_rows(directions)) == size:
-                return Perturbations(directions, np.linalg.pinv(directions))
+                return Perturbations(directions, np.linalg.pinv(directions.T).T)
         raise ArmControlError("No draw had full rank. Take more pairs.")
     if pairs is not None and pairs % size:
         raise ArmControlError(f"{method} takes pairs in whole sets of {size}, not {pairs}.")
@@ -60,7 +73,7 @@ def draw_perturbations(
         directions = np.vstack([_orthogonal_signs(rng, size) for _ in range(sets)])
     # Orthogonal rows of equal length: the transpose inverts them.
     inverse = directions.T / (sets * directions[0] @ directions[0])
-    return Perturbations(directions, np.ascontiguousarray(inverse))
+    return Perturbations(directions, np.asfortranarray(inverse))
 
 
 def _orthogonal_signs(rng: np.random.Generator, size: int) -> Array:
@@ -86,19 +99,26 @@ def estimate_derivative(
     `fdsa` perturbs one coordinate at a time. `spsa_classic` perturbs all by ±1, by default in
     max(20, len(x) + 10) pairs. `spsa` makes those draws orthogonal, so len(x) pairs are enough.
     """
+    if not callable(function):
+        raise ArmControlError(f"function must be a function of x, not {function!r}.")
     centre = checked("x", x, (None,))
     if not centre.size or not checked("step", step, ()) > 0:
         raise ArmControlError("x must have a coordinate, and step must be positive.")
-    directions, inverse = draw_perturbations(
-        method, len(centre), np.random.default_rng(seed), pairs
-    )
+    for k in np.flatnonzero(step < 100 * np.spacing(np.abs(centre))):
+        raise ArmControlError(
+            f"A step of {step:g} is lost in rounding beside x[{k}] = {centre[k]:g}. "
+            "Take a longer one, or rescale x."
+        )
+    directions, inverse = draw_perturbations(method, len(centre), random_generator(seed), pairs)
     # Each result is copied at once, in case the function reuses its array.
     results = [
         as_floats("f(x)", function(centre + sign * step * direction)).copy()
         for direction in directions
         for sign in (1, -1)
     ]
-    values = as_floats("f(x)", results)
+    if len(shapes := {result.shape for result in results}) > 1:
+        raise ArmControlError(f"f(x) must keep one shape, but it had {sorted(shapes)}.")
+    values = np.array(results)
     require_finite("the sample", values)
     slopes = (values[::2] - values[1::2]) / (2 * step)
     return np.tensordot(slopes, inverse, axes=(0, 1))
