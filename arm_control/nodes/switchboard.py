@@ -11,7 +11,7 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.client import Client
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
 from std_msgs.msg import String
 
@@ -29,6 +29,8 @@ _ANSWER_S = 1.0
 _DISCOVERY_S = 2.0
 _TRANSITION_S = 5.0
 _QUEUE_S = 15.0
+# Read reliably, one lost heartbeat would hold the next ones back until it had been sent again.
+_HEARTBEATS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Switchboard:
@@ -50,7 +52,7 @@ class Switchboard:
         self._statuses: dict[str, ControllerStatus] = {}
         self._silences: dict[str, int] = {}
         self._waiting: list[Future] = []
-        self._inbox = Inbox(node, ControllerStatus, "controller_status", QoSProfile(depth=100))
+        self._inbox = Inbox(node, ControllerStatus, "controller_status", _HEARTBEATS)
         self._publisher = node.create_publisher(String, "active_controller", qos.LATCHED)
         group = ReentrantCallbackGroup()
 

@@ -43,6 +43,8 @@ def running():
 @pytest.fixture
 def probe(running):
     running.switch_once_started("lqr")
+    # It refuses goals until it has found a simulator that was restarted.
+    running.report("supervisor", lambda report: "No joint_states" not in report["message"])
     running.reset()
     return running
 
