@@ -56,6 +56,7 @@ def start_reach(probe, pose, **fields):
 
 
 def test_the_arm_has_not_sagged_while_the_nodes_started(running):
+    running.run_for(0.2)
     positions = np.array([state.position for state in running.states.all()])
     assert np.abs(positions - running.arm.home).max() < 1e-3
 
