@@ -76,7 +76,7 @@ def _fit(
     size, axis = f.size(x)[k], np.arange(len(x)) == k
     # The 1 is for a coordinate that starts close to zero, which says nothing of its scale.
     widest = min(_WIDEST * max(size, 1.0), f.room[k])
-    tried = []
+    tried: list[tuple[float, float, float]] = []
     while width := min(width, widest):
         centre = f.clip(x, axis * width)
         below, above = f(centre - axis * width), f(centre + axis * width)

@@ -132,6 +132,9 @@ def _run(descent: Descent, f: Objective, tol: float, is_stopped: Callable[[], bo
                 return _End.DIVERGED
         else:
             if (np.maximum(longest, np.abs(descent.x - start)) <= tol * f.size(start)).all():
+                # Far enough out, the slope is lost in rounding, and that stops x too.
+                if costs[-1] > costs[0] and (abs(start - f.start) > f.size(f.start)).any():
+                    return _End.DIVERGED
                 return _End.SETTLED if f.failures == failures else _End.UNDEFINED
     later = costs[len(costs) // 2 :]
     if descent.noise and len(later) > 1 and abs(later[0] - later[-1]) < 2 * descent.noise:

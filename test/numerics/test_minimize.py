@@ -89,6 +89,11 @@ def test_a_plane_ends_in_a_corner_or_is_reported_as_unbounded(method):
 
 
 @both
+def test_a_gain_that_throws_x_away_is_no_success(method):
+    assert method(lambda x: x @ x, [1, 2], a=1e3, blocking=False).status == 4
+
+
+@both
 def test_it_keeps_to_where_the_function_is_finite_and_says_so(method):
     result = method(lambda x: x[0] if x[0] >= 0 else np.nan, [1.0])
     assert 0 <= result.x[0] < 1e-3
