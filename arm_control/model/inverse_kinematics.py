@@ -66,7 +66,7 @@ def checked_pose(name: str, value: object) -> Array:
 
 def as_target(target: object, rows: list[int] | None) -> tuple[Array, Vector]:
     """Return a point or a pose as a pose, and a 1 for each axis that counts."""
-    counts = np.ones(6) if rows is None else np.isin(np.arange(6), rows) * 1.0
+    counts = np.ones(6) if rows is None else np.eye(6)[rows].sum(axis=0)
     if as_floats("target", target).ndim == 2:
         return checked_pose("target", target), counts
     pose = np.eye(4)

@@ -108,7 +108,8 @@ class Spline:
 
     def plus(self, other: Spline) -> Spline:
         """Return the sum of two splines, from the first knot of `other` on."""
-        knots = np.union1d(self._knots[self._knots > other._knots[0]], other._knots)
+        later = self._knot_list[bisect.bisect(self._knot_list, other._knot_list[0]) :]
+        knots = np.array(sorted({*later, *other._knot_list}))
         return Spline(knots, self._expanded_about(knots) + other._expanded_about(knots))
 
     def _pieces(self, times: Vector) -> tuple[Array, Vector]:

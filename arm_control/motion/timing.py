@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, largest, maximum, minimum, where
+from arm_control.codegen import Kernel, largest, less, maximum, minimum, where
 from arm_control.model import Arm, Limits
 from arm_control.motion.spline import Reference, Spline, evaluate, evaluator, quintic
 
@@ -123,9 +123,11 @@ class Timing:
 def _allowance(weight: Vector, limit: Vector) -> Vector:
     """Return the effort that a motion may add to gravity's. The rest is for feedback.
 
-    That is 60% of what would be spare if the arm were a fifth heavier, but never nothing.
+    That is 60% of what would be spare if the arm were a fifth heavier. Near the limit it is a
+    share of what is spare in fact, and past it a token, because no duration would help.
     """
-    least = maximum(0.25 * (limit - weight), 0.02 * limit)
+    spare, token = limit - weight, 0.02 * limit
+    least = where(less(0.0, spare), maximum(0.25 * spare, minimum(token, 0.7 * spare)), token)
     return maximum(0.6 * (limit - 1.2 * weight), least)
 
 
