@@ -7,12 +7,12 @@ import warnings
 from pathlib import Path
 
 import pytest
-
-from arm_control import Arm, make_controller
 from support.random_chains import write_random_chain
 from support.reaching import FOLLOWERS, faults, flawed_plant, miss_on, reaches
 from support.reference import Reference
 from support.robots import TIPS, WITH_MASS, robot_path
+
+from arm_control import Arm, make_controller
 
 
 def robots(chains, folder):
