@@ -61,6 +61,11 @@ class Processes:
                 relay.join(_GRACE_S)
             self._folder.cleanup()
 
+    @property
+    def pids(self) -> dict[str, int]:
+        """The process of each node, by the node's name."""
+        return {node.name: child.pid for node, child, _relay in self._children}
+
     def newly_ended(self) -> Iterator[tuple[NodeSpec, int, str]]:
         """Yield each node that has ended, once, with its exit status and last message."""
         for node, child, relay in self._children:

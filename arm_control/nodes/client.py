@@ -45,7 +45,7 @@ class Client:
     def __init__(self, node: Node, arm: Arm) -> None:
         self.remote = RemoteArm(node, arm)
         self.counters = Counters()
-        self._node = node
+        self.node = node
         self._prefix = node.get_namespace().rstrip("/") + "/"
         self._switch = node.create_client(SwitchController, "switch_controller")
         self._list = node.create_client(ListControllers, "list_controllers")
@@ -62,7 +62,7 @@ class Client:
 
     def count_plants(self) -> int:
         """Return how many publishers of joint_states have been discovered."""
-        return int(self._node.count_publishers(self._prefix + "joint_states"))
+        return int(self.node.count_publishers(self._prefix + "joint_states"))
 
     def controllers_are_up(self) -> bool:
         """Tell whether the supervisor has seen all its controllers ready. Call it until it has."""
