@@ -91,7 +91,7 @@ class Controller:
         arm._kernels.inverse_dynamics.prepare()
         arm._kernels.gravity_torque.prepare()
         arm._kernels.loaded_dynamics.prepare()
-        self._law: Callable[..., Vector] | None = None
+        self._law: Callable[..., Vector] = self._torque
         self._zeros: Vector = np.zeros(arm.dof)
         self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
         self._last_time: float = -math.inf
@@ -118,8 +118,9 @@ class Controller:
         qdd = self._compensation.acceleration() if self._observed else self._zeros
         reference = self._follow(t, q, qd, qdd)
         share = self._bandwidth * elapsed if elapsed <= self._longest_gap else 0.0
-        given = self._compensation.before(q, qd, reference, elapsed, share / (1 + share))
-        law = (self._law or self._run_law)(t, q, qd, *given, *reference[1:], self._vector)
+        share /= 1 + share
+        low, high, q_ref = self._compensation.before(q, qd, reference, elapsed, share)
+        law = self._law(t, q, qd, low, high, q_ref, reference[1], reference[2], self._vector)
         if self._observed:
             self._observed = 0
             self._compensation.hand_over(law)
@@ -181,10 +182,12 @@ class Controller:
         names = ("q", "qd", "low", "high", "q*", "qd*", "qdd*")
         if self.traced:
             shapes = {"t": (), **dict.fromkeys(names, self.arm.dof)}
-            kernel = compiled_if_possible(lambda: self._kernel(self._torque, shapes), self)
-            self._law = kernel.prepare().call if kernel.trace else None
-        if self._law is None:
-            self._prepare_model()
+            kernel = compiled_if_possible(lambda: self._kernel(self._checked, shapes), self)
+            if kernel.trace:
+                self._law = kernel.prepare().call
+                return
+        self._law = self._uncompiled
+        self._prepare_model()
 
     def _prepare_model(self) -> None:
         """Compile what a law in plain Python may ask of the arm."""
@@ -218,7 +221,11 @@ class Controller:
     # The rest is the base class's own.
 
     def _torque(self, *args: Any) -> Vector:
-        u = self.torque(State(*args[:5]), Reference(*args[5:8]))
+        # This way of making a named tuple is twice as quick as its constructor.
+        return self.torque(tuple.__new__(State, args[:5]), tuple.__new__(Reference, args[5:8]))
+
+    def _checked(self, *args: Any) -> Vector:
+        u = self._torque(*args)
         if np.shape(u) != self._zeros.shape:
             raise ArmControlError(
                 f"{type(self).__name__}.torque must return {self.arm.dof} efforts, "
@@ -226,10 +233,10 @@ class Controller:
             )
         return u
 
-    def _run_law(self, *args: Any) -> Vector:
+    def _uncompiled(self, *args: Any) -> Vector:
         self.params, self.limits = self._live
         try:
-            return as_floats("torque", self._torque(*args))
+            return as_floats("torque", self._checked(*args))
         finally:
             self.params, self.limits = self._gains.params, self._gains.limits
 

@@ -74,12 +74,12 @@ class Compensation:
 
     def before(
         self, q: Vector, qd: Vector, reference: Any, elapsed: float, share: float
-    ) -> list[Vector]:
+    ) -> tuple[Vector, Vector, Vector]:
         """Move the estimate by `share` of its error. Return the law's effort bounds, and its q*."""
-        self._memory, *for_the_law = self._before(
+        self._memory, low, high, q_ref = self._before(
             q, qd, reference[0], reference[1], self._memory, elapsed, share, self._settings
         )
-        return for_the_law
+        return low, high, q_ref
 
     def after(self, law: Vector) -> Vector | None:
         """Return the effort to apply, or None if it is not finite."""

@@ -1,8 +1,9 @@
 """Control with no derivatives: on each tick, descend a cost that is found by looking ahead.
 
-The default search is free of the arm's scale. It perturbs the effort by M Δ, so each sample is a
-unit of acceleration, and steps by the cost's slope over its curvature, so it has no gain to set.
-The classic search is Spall's, on raw efforts.
+The default search is free of the arm's scale. It searches over acceleration, and steps by the
+cost's slope over its curvature, so it has no gain to set. Its effort is clipped afterwards:
+a search that keeps within the limits swings the other joints to help a saturated one, and can lose
+the arm. The classic search is Spall's, on raw efforts.
 """
 
 from __future__ import annotations
@@ -25,7 +26,8 @@ from arm_control.parameters import param
 
 _TICKS_OF_SIGNS = 101  # drawn beforehand, and used in turn
 _WALL = 100.0  # the cost of a radian past a joint limit
-_HEADROOM = 10.0  # effort limits
+_FARTHEST = 1e3  # rad/s² in one jump
+_NUMBERS = 7  # that end a scene, after its rows of joint values
 _CLASSIC_TOLERANCE = 1e-5  # N m, summed over the joints
 
 
@@ -53,8 +55,8 @@ class DirectSearch(SamplingController):
     `cost` replaces the position error in the cost, and `plant` the model in the look-ahead.
     """
 
-    _u: Vector
-    _ahead: Vector  # the part of it that the reference needs
+    _x: Vector  # what is searched: acceleration beyond the reference's, or if classic, effort
+    _ahead: Vector  # the effort that the reference needs
     _tick: int
 
     def __init__(
@@ -64,102 +66,108 @@ class DirectSearch(SamplingController):
         super().__init__(arm, dt, seed, **params)
 
     def torque(self, state: State, reference: Reference) -> Vector:
-        """Improve on the last tick's effort."""
+        """Improve on the last tick's answer."""
         self._tick = (self._tick + 1) % _TICKS_OF_SIGNS
-        signs, gains = self._signs[self._tick], self._vector
+        signs, x, gains = self._signs[self._tick], self._x, self._vector
         by_joints = 0.0 if isinstance(self._guide.goal, PointGoal) else 1.0
-        u, self._ahead, axes, scene, *bounds = self._begin(
-            state.q, state.qd, *reference, self._u, self._ahead, *state[3:], by_joints, gains
-        )
+        q_ref, qd_ref, qdd_ref = reference
+        scene = self._set_up(state.q, state.qd, q_ref, qd_ref, qdd_ref, by_joints, gains)
+        if self._is_classic or self._is_black_box:
+            last_ahead, ahead = (
+                self._ahead,
+                self._model.effort(*state[1:3], qdd_ref, self._ahead),
+            )
+            self._ahead = np.minimum(np.maximum(ahead, state.low), state.high)
         if self._is_classic:
-            self._u, _, _ = self._descend(u, 1.0, signs, scene, *bounds, gains)
-        else:
-            found = self._descend(u, u, np.inf, signs, axes, scene, *bounds, gains)
-            self._u = self._choose(*found, scene, gains)
-        return self._u
+            guess = x + self._ahead - last_ahead
+            self._x, _, _ = self._descend(guess, 1.0, signs, scene, state.low, state.high, gains)
+            return self._x
+        if self._is_black_box:
+            self._inertia = self._model.inertia(state.q)
+        x, best, least = self._descend(x, x, np.inf, signs, scene)
+        self._x, u = self._choose(x, best, least, scene)
+        return u
 
     def restart(self) -> None:
-        """Forget the last effort."""
-        self._u = self._ahead = self._zeros
+        """Forget the last answer."""
+        self._x = self._ahead = self._zeros
         self._tick = 0
 
-    def _direction(self, u: Vector, signs: Vector, axes: Array, scene: Vector) -> Vector:
-        """Return a unit of acceleration to search along, given the effort for each joint's."""
+    def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
+        """Return a direction to search along, about a unit long in each joint."""
         raise NotImplementedError
 
-    def _gradient(self, u: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
+    def _gradient(self, x: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
         """Return the classic estimate of the cost's gradient, from perturbations of `size`."""
         raise NotImplementedError
 
-    def _set_up(self, q: Vector, qd: Vector, *rest: Any) -> tuple[Any, ...]:
-        """Return the first guess, the feed-forward effort, the search's axes and the scene."""
-        q_ref, qd_ref, qdd_ref, u, last_ahead, low, high, by_joints = rest
+    def _scene(self, q: Vector, qd: Vector, *rest: Any) -> Vector:
+        """Return all that the cost needs and that one tick does not change, as one vector."""
+        q_ref, qd_ref, qdd_ref, by_joints = rest
         params, h = self.params, self.params.look_ahead
-        if not self._is_classic:
-            # The scale-free search may pass the limits, and its result is clipped. One that stays
-            # inside swings the other joints to help a saturated one, and can lose the arm.
-            low, high = -_HEADROOM * self.limits.effort, _HEADROOM * self.limits.effort
-        ahead = clip(self._model.effort(q, qd, qdd_ref, last_ahead), low, high)
         target = q_ref + h * (qd_ref + h / 2 * qdd_ref)
         if self._is_classic:
             weights = [params.classic_position_weight, params.classic_velocity_weight]
         else:
             weights = [params.tip_weight, params.velocity_weight]
-        tip = self.arm.pose(target)[:3, 3]
-        scene = [q, qd, *self.limits[:2], target, qd_ref + h * qdd_ref, qdd_ref]
-        scene += [tip, [h, by_joints, *weights]]
-        axes = self._model.inertia(q) * self.arm.joint_scale[:, None]
-        return (
-            clip(u + ahead - last_ahead, low, high),
-            ahead,
-            axes,
-            np.concatenate(scene),
-            low,
-            high,
-        )
+        rows = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref]
+        rows += self.limits[:2] if self._user_cost else ()
+        return np.concatenate([*rows, self.arm.pose(target)[:3, 3], [h, by_joints, *weights]])
 
-    def _sample(self, u: Vector, shift: Array, scene: Vector) -> Any:
-        """Return the cost of the effort `u + shift`, or of one for each row of shifts."""
-        n, u = self.arm.dof, u + shift
-        return self._score(u, self._model.acceleration(scene[:n], scene[n : 2 * n], u), scene)
+    def _effort(self, x: Array, scene: Vector) -> Array:
+        q, qd, _, _, qdd_ref, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
+        if self._is_classic:
+            return x
+        if self._is_black_box:
+            return self._ahead + x @ self._inertia
+        return self.arm.inverse_dynamics(q, qd, qdd_ref + x)
+
+    def _sample(self, x: Vector, shift: Array, scene: Vector) -> Any:
+        """Return the cost at `x + shift`, or at each row of shifts."""
+        q, qd, _, _, qdd_ref, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
+        u = self._effort(x + shift, scene)
+        # By the model, the effort for an acceleration gives just that. A black box must be asked.
+        qdd = self._model.acceleration(q, qd, u) if self._is_black_box else qdd_ref + x + shift
+        return self._score(u, qdd, scene)
 
     def _look_ahead(self, u: Vector, qdd: Vector, scene: Vector) -> Any:
         """Return the cost of holding an effort, which gives `qdd`, for the look-ahead time."""
         arm = self.arm
-        q, qd, lower, upper, *reference = scene[:-7].reshape(7, -1)
-        tip, (h, by_joints, position_weight, velocity_weight) = scene[-7:-4], scene[-4:]
+        q, qd, *rows = scene[:-_NUMBERS].reshape(-1, arm.dof)
+        reference, limits = Reference(*rows[:3]), rows[3:]
+        *tip, h, by_joints, position_weight, velocity_weight = scene[-_NUMBERS:]
         if self._is_classic and not self._is_black_box:
             q, qd = arm.rk4_step(q, qd, u, h)
         else:
             q, qd = q + h * (qd + h / 2 * qdd), qd + h * qdd
-        lag = _squared((qd - reference[1]) / arm.joint_scale)
+        lag = _squared((qd - reference.qd) / arm.joint_scale)
         speed_cost = velocity_weight * lag * (1.0 if self._is_classic else h * h)
         if self._user_cost:
             # The reference keeps within the joint limits, but a user's cost need not keep to it.
-            inside = clip(q, minimum(lower, reference[0]), maximum(upper, reference[0]))
+            inside = clip(q, minimum(limits[0], reference.q), maximum(limits[1], reference.q))
             wall = _WALL * _squared((q - inside) / arm.joint_scale)
-            return self._user_cost.total(q, qd, u, Reference(*reference)) + speed_cost + wall
-        joints = _squared((q - reference[0]) / arm.joint_scale)
-        miss = _squared(arm.pose(q)[:3, 3] - tip) / arm.reach**2
+            return self._user_cost.total(q, qd, u, reference) + speed_cost + wall
+        joints = _squared((q - reference.q) / arm.joint_scale)
+        miss = _squared(arm.pose(q)[:3, 3] - np.array(tip)) / arm.reach**2
         if self._is_classic:
             return position_weight * arm.reach * sqrt(where(by_joints, joints, miss)) + speed_cost
         return joints + position_weight * miss + speed_cost
 
-    def _iterate(self, u: Vector, best: Vector, least: Any, *rest: Any) -> tuple[Any, ...]:
+    def _iterate(self, x: Vector, best: Vector, least: Any, signs: Vector, scene: Vector) -> Any:
         """Jump to the bottom of the parabola through three samples, if it has one."""
-        signs, axes, scene, low, high = rest
-        line = self._direction(u, signs, axes, scene) @ axes
-        behind, here, beyond = self._cost(u, np.array([-line, 0 * line, line]), scene)
+        line = self._direction(x, signs, scene) * self.arm.joint_scale
+        behind, here, beyond = self._cost(x, np.array([-line, 0 * line, line]), scene)
         slope, curvature = (beyond - behind) / 2, beyond - 2 * here + behind
-        step = where(less(0.0, curvature), -slope / curvature, 0.0)
+        step = where(less(0.0, curvature), clip(-slope / curvature, -_FARTHEST, _FARTHEST), 0.0)
         # Where the cost is no parabola the jump may be for the worse, so the best point is kept.
         better = less(here, least)
-        return clip(u + step * line, low, high), where(better, u, best), where(better, here, least)
+        return x + step * line, where(better, x, best), where(better, here, least)
 
-    def _pick(self, u: Vector, best: Vector, least: Any, scene: Vector) -> Vector:
-        cost = self._cost(u, np.zeros((1, len(u))), scene)[0]
-        # With no finite cost at all the result is not finite either, and the arm is held.
-        return where(less(cost, least), u, where(less(least, np.inf), best, np.nan))
+    def _pick(self, x: Vector, best: Vector, least: Any, scene: Vector) -> tuple[Vector, Vector]:
+        """Return the best point and its effort, which are not finite if no cost was."""
+        cost = self._cost(x, np.zeros((1, len(x))), scene)[0]
+        best = where(less(cost, least), x, best)
+        return best, where(less(least, np.inf), self._effort(best, scene), np.nan)
 
     def _iterate_classic(self, u: Vector, k: Any, signs: Vector, *rest: Any) -> tuple[Any, ...]:
         (scene, low, high), params = rest, self.params
@@ -169,27 +177,26 @@ class DirectSearch(SamplingController):
         return moved, k + 1, less(sum(abs(moved - u)), _CLASSIC_TOLERANCE)
 
     def _prepare(self) -> None:
-        n, scene = self.arm.dof, 7 * self.arm.dof + 7
+        n = self.arm.dof
+        scene = (7 if self._user_cost else 5) * n + _NUMBERS
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
         self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, self.params.iterations, n))
+        self._inertia, self._ahead = np.eye(n), self._zeros
         self._score: Callable[..., Any] = self._look_ahead
-        self._cost: Callable[..., Any] = Kernel(self._sample, {"u": n, "shift": n, "scene": scene})
+        self._cost: Callable[..., Any] = Kernel(self._sample, {"x": n, "shift": n, "scene": scene})
         if self._is_black_box:  # Only the samples themselves need be Python.
             score = Kernel(self._look_ahead, {"u": n, "qdd": n, "scene": scene})
             self._score, self._cost = score.prepare(batch=True), self._sample
-        names = ("q", "qd", "q*", "qd*", "qdd*", "u", "ahead", "low", "high")
-        shapes = {**dict.fromkeys(names, n), "by_joints": ()}
-        self._begin = self._kernel(self._set_up, shapes).prepare().call
-        given = {"scene": scene, "low": n, "high": n}
+        shapes = {**dict.fromkeys(("q", "qd", "q*", "qd*", "qdd*"), n), "by_joints": ()}
+        self._set_up = self._kernel(self._scene, shapes).prepare().call
         if self._is_classic:
-            body = self._kernel(self._iterate_classic, {"u": n, "k": (), "signs": n, **given})
-            self._descend = Loop(body, carried=2, stops=True)
+            shapes = {"u": n, "k": (), "signs": n, "scene": scene, "low": n, "high": n}
+            self._descend = Loop(self._kernel(self._iterate_classic, shapes), 2, stops=True)
         else:
-            found = {"u": n, "best": n, "least": ()}
-            body = self._kernel(self._iterate, {**found, "signs": n, "axes": (n, n), **given})
-            self._descend = Loop(body, carried=3)
-            self._choose = self._kernel(self._pick, {**found, "scene": scene}).prepare().call
+            found = {"x": n, "best": n, "least": ()}
+            self._descend = Loop(Kernel(self._iterate, {**found, "signs": n, "scene": scene}), 3)
+            self._choose = Kernel(self._pick, {**found, "scene": scene}).prepare().call
         if self._is_black_box or self._user_cost:
             self._prepare_model()
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from arm_control.arrays import Array, Vector
-from arm_control.codegen import dense, less, sqrt, where
+from arm_control.arrays import Vector
+from arm_control.codegen import less, sqrt, where
 from arm_control.controllers.direct_search import DirectSearch, SearchParams
 from arm_control.parameters import param
 
@@ -29,15 +29,15 @@ class Fdsa(DirectSearch):
 
     Params = FdsaParams
 
-    def _direction(self, u: Vector, signs: Vector, axes: Array, scene: Vector) -> Vector:
-        slopes = self._differences(u, axes, scene)
+    def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
+        slopes = self._differences(x, self.arm.joint_scale, scene)
         length = sqrt(slopes @ slopes)
         return where(less(0.0, length) * less(length, np.inf), slopes / length, 0.0)
 
-    def _gradient(self, u: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
-        return self._differences(u, np.eye(len(u)) * size, scene) / (2 * size)
+    def _gradient(self, x: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
+        return self._differences(x, np.ones(len(x)) * size, scene) / (2 * size)
 
-    def _differences(self, u: Vector, shifts: Any, scene: Vector) -> Vector:
-        both_ways = np.kron([[1.0], [-1.0]], np.eye(len(u))) @ dense(shifts)
-        above, below = self._cost(u, both_ways, scene).reshape(2, -1)
+    def _differences(self, x: Vector, sizes: Vector, scene: Vector) -> Vector:
+        both_ways = np.kron([[1.0], [-1.0]], np.eye(len(x))) * sizes
+        above, below = self._cost(x, both_ways, scene).reshape(2, -1)
         return above - below

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from arm_control.arrays import Array, Vector
+from arm_control.arrays import Vector
 from arm_control.controllers.direct_search import DirectSearch, SearchParams
 
 
@@ -18,9 +18,9 @@ class Spsa(DirectSearch):
 
     Params = SearchParams
 
-    def _direction(self, u: Vector, signs: Vector, axes: Array, scene: Vector) -> Vector:
+    def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
         return signs
 
-    def _gradient(self, u: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
-        above, below = self._cost(u, np.array([signs * size, -signs * size]), scene)
+    def _gradient(self, x: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
+        above, below = self._cost(x, np.array([signs * size, -signs * size]), scene)
         return signs * ((above - below) / (2 * size))

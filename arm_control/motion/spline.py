@@ -100,7 +100,8 @@ class Spline:
         """Return the state at time t. Before the first knot, it is that knot's."""
         k = bisect.bisect_right(self._knot_list, t, 1) - 1
         time = t - self._knot_list[k]
-        return Reference._make(self._evaluate(self._coefficients[k], time if time > 0 else 0.0))
+        state = self._evaluate(self._coefficients[k], time if time > 0 else 0.0)
+        return tuple.__new__(Reference, state)  # quicker than its constructor
 
     def sample(self, times: Vector) -> Reference:
         """Return the states at several times, a row for each."""
