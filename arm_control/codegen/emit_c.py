@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from arm_control.codegen.graph import Node
+from arm_control.codegen.pieces import cut
 from arm_control.codegen.trace import Trace
 
 _FORMS = {
@@ -81,7 +82,7 @@ class _Writer:
         elif item.op == "constant":
             name = self.names[item] = f"c{len(self.names)}"
             values = ", ".join(f"EVERY({_literal(value)})" for value in item.args)
-            self.lines.append(f"static const real {name}[] = {{{values}}};")
+            self.declarations.append(f"static const real {name}[] = {{{values}}};")
         elif item.op != "call" and item not in self.names:
             self.names[item] = self._reserve(item.size or 0)
         if item.op == "result":
@@ -171,18 +172,19 @@ def emit_function(trace: Trace, symbol_of: Callable[[Any, bool], str]) -> str:
     pointers += [f"real *restrict y{k}" for k in range(len(trace.output_shapes))]
     args = [f"in[{k}]" for k in range(len(trace.input_shapes))]
     args += [f"out[{k}]" for k in range(len(trace.output_shapes))]
-    memory = "STACK" if writer.scratch <= _LARGEST_STACK_SCRATCH else "HEAP"
-    return "\n".join(
-        [
-            *dict.fromkeys(writer.declarations),
-            f"static inline void body({', '.join(pointers)}) {{",
-            f"SCRATCH_ON_{memory}({writer.scratch + 8});",
-            *writer.lines,
-            "}",
-            f"void KERNEL(const real *const *in, real *const *out) {{ body({', '.join(args)}); }}",
-            "",
-        ]
-    )
+    pieces, scratch = cut(writer.lines, writer.scratch)
+    lines = list(dict.fromkeys(writer.declarations))
+    parameters = ", ".join([*pointers, "real *restrict w"])
+    for k, piece in enumerate(pieces):
+        lines += [f"{'INLINE' if len(pieces) == 1 else 'APART'} void piece{k}({parameters}) {{"]
+        lines += [*piece, "}"]
+    lines += ["void KERNEL(const real *const *in, real *const *out) {", _scratch(scratch + 8)]
+    lines += [f"piece{k}({', '.join([*args, 'w'])});" for k in range(len(pieces))]
+    return "\n".join([*lines, "}", ""])
+
+
+def _scratch(size: int) -> str:
+    return f"SCRATCH_ON_{'STACK' if size <= _LARGEST_STACK_SCRATCH else 'HEAP'}({size});"
 
 
 def emit_batch(trace: Trace) -> str:
@@ -192,8 +194,7 @@ def emit_batch(trace: Trace) -> str:
     lines = [
         "single_kernel KERNEL;",
         "void BATCH(const double *const *in, double *const *out, long count, const long *step) {",
-        f"SCRATCH_ON_{'STACK' if sum(inputs + outputs) <= _LARGEST_STACK_SCRATCH else 'HEAP'}"
-        f"({sum(inputs + outputs)});",
+        _scratch(sum(inputs + outputs)),
     ]
     starts = [f"w + {sum((inputs + outputs)[:k])}" for k in range(len(inputs + outputs))]
     sources, targets = starts[: len(inputs)], starts[len(inputs) :]

@@ -1,6 +1,7 @@
 /* What generated kernels are written in. `real` is one double, or LANES of them: a sample in
  * each SIMD lane. Only GCC and Clang vector types are used, so the C is portable. */
 #define INLINE static inline __attribute__((always_inline))
+#define APART static __attribute__((noinline))
 #define INFINITY __builtin_inf()
 #define NAN __builtin_nan("")
 

@@ -55,8 +55,10 @@ class ModelKernels:
         return dynamics.newton_euler(self._chain, self._inertias, self._gravity, q, qd, qdd)
 
     def _acceleration(self, q: Vector, qd: Vector, u: Vector, added: Any = 0.0) -> Vector:
-        """Solve M q̈ = u − C − g, which traces to less work than the articulated-body method."""
+        """Solve M q̈ = u − C − g, by factoring M unless the arm is long enough for that to cost."""
         spare = u - self._effort(q, qd, self._rest)
+        if len(self._chain.bodies) == len(q) > LONGEST_UNROLLED_SIDE:
+            return spatial.articulated_bodies(self._chain, self._inertias, q, spare, added)
         return solve_positive(_plus_diagonal(self._mass_matrix(q), added), spare)
 
     def _derivatives(self, q: Vector, qd: Vector, u: Vector, added: Any = None) -> tuple[Any, ...]:

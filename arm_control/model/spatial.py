@@ -1,4 +1,4 @@
-"""The mass matrix and the derivatives of inverse dynamics, in spatial vectors.
+"""The mass matrix, its inverse and the derivatives of inverse dynamics, in spatial vectors.
 
 With all bodies in the base's frame, each entry is a dot product of two 6-vectors, of which each
 body has a few. So the trace grows with the number of joints and the rest is matrix products. The
@@ -14,7 +14,7 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.codegen import dense, where
 from arm_control.description import Chain
-from arm_control.model.geometry import ZERO, Inertia, cross, skew
+from arm_control.model.geometry import ZERO, Inertia, cross, skew, symmetric
 from arm_control.model.kinematics import body_frames, path_to
 
 
@@ -24,6 +24,38 @@ def mass_matrix(chain: Chain, inertias: list[Inertia], q: Vector) -> Any:
     momenta = [inertia @ axis for inertia, axis in zip(_subtree_sums(chain, own), axes)]
     inward = _dots(momenta, axes)
     return _assemble(chain, inward, inward.T)
+
+
+def articulated_bodies(
+    chain: Chain, inertias: list[Inertia], q: Vector, effort: Vector, added: Any = 0.0
+) -> Vector:
+    """Solve (M + diag(added)) q̈ = effort in linear time, for a chain with no mimics.
+
+    This is Featherstone's method. Inwards, each body hands its parent the inertia and the force
+    that are felt through a joint that is free to give. Outwards, each joint then gives.
+    """
+    axes, felt = _axes_and_inertias(chain, inertias, q)
+    added = np.broadcast_to(added, len(q))
+    forces = [np.zeros(6)] * len(axes)
+    responses = {}
+    for index, body in reversed(list(enumerate(chain.bodies))):
+        momentum = felt[index] @ axes[index]
+        mobility = 1.0 / (axes[index] @ momentum + added[body.coordinate])
+        alone = (effort[body.coordinate] - axes[index] @ forces[index]) * mobility
+        recoil = momentum * mobility
+        responses[index] = alone, recoil
+        if body.parent >= 0:
+            handed = felt[index] - np.outer(momentum, recoil)
+            felt[body.parent] = symmetric(felt[body.parent] + handed)
+            forces[body.parent] = forces[body.parent] + forces[index] + momentum * alone
+
+    qdd: list[Any] = [0.0] * len(q)
+    acceleration = {-1: np.zeros(6)}
+    for index, body in enumerate(chain.bodies):
+        alone, recoil = responses[index]
+        qdd[body.coordinate] = alone - recoil @ acceleration[body.parent]
+        acceleration[index] = acceleration[body.parent] + axes[index] * qdd[body.coordinate]
+    return np.array(qdd)
 
 
 def effort_derivatives(

@@ -73,6 +73,21 @@ def test_a_chain_too_long_to_unroll(backend):
     assert_random_chain_agrees(seed=3, dof=13)
 
 
+@pytest.mark.parametrize(("backend", "dof"), [("c", 13), ("numpy", 30)], indirect=["backend"])
+def test_a_long_chain_without_mimics_is_solved_in_linear_time(backend, dof):
+    text = random_chain(3, dof, mimics=False)
+    arm, reference = Arm(build_chain(parse_urdf(text), TIP)), Reference(text, TIP)
+    rng = np.random.default_rng(0)
+    q, (qd, qdd) = random_positions(arm.limits, rng), rng.normal(size=(2, dof))
+    added = reference.mass_matrix(q).diagonal() / 2
+    u = reference.inverse_dynamics(q, qd, qdd)
+    assert_close(arm.forward_dynamics([q, q], qd, u)[1], qdd, 1e-7)
+    assert_close(arm._kernels.loaded_dynamics(q, qd, u + added * qdd, added), qdd)
+    trace = arm._kernels.forward_dynamics.trace
+    assert trace.is_plain
+    assert len(trace.nodes) < 500 * dof
+
+
 def test_a_base_part_way_up_the_arm(monkeypatch):
     monkeypatch.setenv("ARM_CONTROL_BACKEND", "numpy")
     path = robot_path("seven_link")
