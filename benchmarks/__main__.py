@@ -10,14 +10,23 @@ import sys
 from pathlib import Path
 
 from arm_control.errors import ArmControlError, suggest
-from benchmarks import dynamics, report
+from benchmarks import control, dynamics, kinematics, report
 from benchmarks.harness import Disagreement, measure
 from benchmarks.robots import load_robots
 
 # Each takes a `Subject`, and returns the `Race` to run on it.
 BENCHMARKS = {
     "forward_dynamics": dynamics.single_call,
+    "pose": kinematics.pose,
+    "jacobian": kinematics.jacobian,
+    "mass_matrix": dynamics.mass_matrix,
+    "gravity": dynamics.gravity,
     "forward_dynamics_batch": dynamics.batch,
+    "derivatives": dynamics.derivatives,
+    "rk4_step": dynamics.rk4_step,
+    "ilqr_solve": control.ilqr_solve,
+    "spsa_step": control.spsa_step,
+    "lqr_step": control.lqr_step,
 }
 
 

@@ -1,5 +1,6 @@
 """Check that the contenders agree, then time them in turns."""
 
+import time
 import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -69,12 +70,13 @@ def _require_agreement(ours: Contender, routes: list[Contender]) -> None:
 
 
 def _turn(contender: Contender) -> Callable[[], float]:
-    """Return a function that gives the seconds per call, over one turn."""
+    """Return a function that gives the CPU seconds per call, over one turn."""
     # A statement with local names: a wrapping lambda would cost a good part of the quickest calls.
     names = "".join(f"arg{k}, " for k in range(len(contender.args)))
     timer = timeit.Timer(
         f"function({names})",
         setup=f"function, {names} = parts",
+        timer=time.process_time,  # so that waiting for a core does not count
         globals={"parts": (contender.function, *contender.args)},
     )
     calls = 1

@@ -11,11 +11,11 @@ from benchmarks.harness import Result
 
 _COLUMNS = {"work": 22, "robot": 10, "peer": 24, "ours": 8, "theirs": 8, "ratio": 22}
 _OLD_PINOCCHIO = (
-    "Pinocchio 4.1 is quicker per Python call than this 4.0: quote ratios against 4.1.\n"
+    "\nPinocchio 4.1 is quicker per Python call than this 4.0: quote ratios against 4.1."
 )
 
 
-def heading(repeats: int) -> str:
+def machine() -> str:
     compiler = find_compiler()
     route = f"{compiler.lanes} SIMD lanes" if compiler else "no compiler"
     versions = [f"Python {platform.python_version()}"]
@@ -23,9 +23,13 @@ def heading(repeats: int) -> str:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
     caveat = _OLD_PINOCCHIO if any(name.startswith("pin 4.0.") for name in versions) else ""
+    return f"{_processor()}, one thread, {route}; {', '.join(versions)}.{caveat}"
+
+
+def heading(repeats: int) -> str:
     return (
-        f"{_processor()}, one thread, {route}; {', '.join(versions)}.\n{caveat}"
-        f"Medians of {repeats} interleaved turns. The ratio is their time over ours, "
+        f"{machine()}\nMedians of {repeats} interleaved turns, in CPU time. "
+        "The ratio is their time over ours, "
         "with its quartiles.\n\n"
         f"{_line(*_COLUMNS)}\n{_line(*('-' * width for width in _COLUMNS.values()))}"
     )
@@ -33,7 +37,7 @@ def heading(repeats: int) -> str:
 
 def row(work: str, robot: str, result: Result) -> str:
     low, middle, high = result.ratios
-    times = map(_duration, (result.our_time, result.peer_time))
+    times = map(duration, (result.our_time, result.peer_time))
     return _line(work, robot, result.peer, *times, f"{middle:.1f} ({low:.1f} to {high:.1f})")
 
 
@@ -41,7 +45,7 @@ def _line(*cells: str) -> str:
     return f"| {' | '.join(map(str.ljust, cells, _COLUMNS.values()))} |"
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     for unit, size in (("ns", 1e-9), ("µs", 1e-6), ("ms", 1e-3)):
         if seconds < 999.5 * size:
             return f"{seconds / size:.3g} {unit}"
