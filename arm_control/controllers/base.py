@@ -251,7 +251,7 @@ class Controller:
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
         self._compensation.configure(limits.effort, rate, bool(pulls))
         acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)
-        self._guide.timing.set_limits(gains.limits, acceleration)
+        self._guide.set_limits(gains.limits, acceleration)
 
     def _advance_clock(self, t: float) -> float:
         """Return the time since the last state. After a break, start afresh from this one."""

@@ -8,14 +8,23 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.codegen import Kernel
+from arm_control.codegen import Kernel, less, where
+from arm_control.controllers.gains import UNLIMITED
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError
-from arm_control.model import Arm
+from arm_control.model import Arm, Limits
 from arm_control.motion import Reference
+from arm_control.motion.timing import SPEED_IF_UNSET
 
 # cost(q, qd, u, reference) returns a number, or residuals whose squares are summed.
 Cost: TypeAlias = Callable[[Vector, Vector, Vector, Reference], Any]
+
+
+def top_speed(arm: Arm, limits: Limits) -> Vector:
+    """Return the speeds past which a user's cost meets a wall."""
+    return where(
+        less(limits.velocity, UNLIMITED), limits.velocity, SPEED_IF_UNSET * arm.joint_scale
+    )
 
 
 class UserCost:

@@ -17,7 +17,7 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.codegen import Kernel, Loop, clip, less, maximum, minimum, sqrt, where
 from arm_control.controllers.base import ControllerParams, State
-from arm_control.controllers.costs import Cost, UserCost
+from arm_control.controllers.costs import Cost, UserCost, top_speed
 from arm_control.controllers.prediction import SamplingController
 from arm_control.model import Arm
 from arm_control.motion import PointGoal, Reference
@@ -26,7 +26,7 @@ from arm_control.parameters import param
 
 _TICKS_OF_SIGNS = 101  # drawn beforehand, and used in turn
 _WALL = 100.0  # the cost of a radian past a joint limit
-_FARTHEST = 1e3  # rad/s² in one jump
+_FARTHEST = 30.0  # rad/s² in one jump
 _NUMBERS = 7  # that end a scene, after its rows of joint values
 _CLASSIC_TOLERANCE = 1e-5  # N m, summed over the joints
 
@@ -111,7 +111,7 @@ class DirectSearch(SamplingController):
         else:
             weights = [params.tip_weight, params.velocity_weight]
         rows = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref]
-        rows += self.limits[:2] if self._user_cost else ()
+        rows += [*self.limits[:2], top_speed(self.arm, self.limits)] if self._user_cost else ()
         return np.concatenate([*rows, self.arm.pose(target)[:3, 3], [h, by_joints, *weights]])
 
     def _effort(self, x: Array, scene: Vector) -> Array:
@@ -145,7 +145,8 @@ class DirectSearch(SamplingController):
         if self._user_cost:
             # The reference keeps within the joint limits, but a user's cost need not keep to it.
             inside = clip(q, minimum(limits[0], reference.q), maximum(limits[1], reference.q))
-            wall = _WALL * _squared((q - inside) / arm.joint_scale)
+            excess = h * maximum(abs(qd) - maximum(limits[2], abs(reference.qd)), 0.0)
+            wall = _WALL * sum(_squared(past / arm.joint_scale) for past in (q - inside, excess))
             return self._user_cost.total(q, qd, u, reference) + speed_cost + wall
         joints = _squared((q - reference.q) / arm.joint_scale)
         miss = _squared(arm.pose(q)[:3, 3] - np.array(tip)) / arm.reach**2
@@ -154,14 +155,21 @@ class DirectSearch(SamplingController):
         return joints + position_weight * miss + speed_cost
 
     def _iterate(self, x: Vector, best: Vector, least: Any, signs: Vector, scene: Vector) -> Any:
-        """Jump to the bottom of the parabola through three samples, if it has one."""
+        """Jump to the bottom of the parabola through three samples, or else downhill."""
         line = self._direction(x, signs, scene) * self.arm.joint_scale
         behind, here, beyond = self._cost(x, np.array([-line, 0 * line, line]), scene)
         slope, curvature = (beyond - behind) / 2, beyond - 2 * here + behind
-        step = where(less(0.0, curvature), clip(-slope / curvature, -_FARTHEST, _FARTHEST), 0.0)
-        # Where the cost is no parabola the jump may be for the worse, so the best point is kept.
-        better = less(here, least)
-        return x + step * line, where(better, x, best), where(better, here, least)
+        downhill = _FARTHEST * (less(slope, 0.0) - less(0.0, slope))
+        step = clip(
+            where(less(0.0, curvature), -slope / curvature, downhill), -_FARTHEST, _FARTHEST
+        )
+        # Where the cost is no parabola a jump may be for the worse. Then most of it is taken back.
+        better, worse = less(here, least), less(least + 1e-9 * abs(least), here)
+        return (
+            where(worse, best + (x - best) / 4, x + step * line),
+            where(better, x, best),
+            where(better, here, least),
+        )
 
     def _pick(self, x: Vector, best: Vector, least: Any, scene: Vector) -> tuple[Vector, Vector]:
         """Return the best point and its effort, which are not finite if no cost was."""
@@ -178,7 +186,7 @@ class DirectSearch(SamplingController):
 
     def _prepare(self) -> None:
         n = self.arm.dof
-        scene = (7 if self._user_cost else 5) * n + _NUMBERS
+        scene = (8 if self._user_cost else 5) * n + _NUMBERS
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
         self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, self.params.iterations, n))

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from arm_control.arrays import Array, Vector, checked
 from arm_control.codegen import Kernel, maximum, minimum
 from arm_control.controllers.base import Controller, ControllerParams, State
-from arm_control.controllers.costs import Cost, UserCost
+from arm_control.controllers.costs import Cost, UserCost, top_speed
 from arm_control.controllers.ilqr_offline import Solution, optimise
 from arm_control.controllers.ilqr_solver import Plan, Problem, Solver
 from arm_control.controllers.linearisation import linearisation_param
@@ -147,9 +147,9 @@ class Ilqr(Controller):
     def _knot_terms(self, q: Vector, qd: Vector, qdd: Vector) -> tuple[Vector, Vector, Vector]:
         """Return u*, and the bounds on q, q̇ and u. What damping takes is not the law's to spend."""
         lower, upper, _, effort = self.limits
-        drag, any_speed = self.arm.damping * qd, np.full(len(q), np.inf)
-        low = np.concatenate([minimum(lower, q), -any_speed, -effort - drag])
-        high = np.concatenate([maximum(upper, q), any_speed, effort - drag])
+        drag, speed = self.arm.damping * qd, maximum(top_speed(self.arm, self.limits), abs(qd))
+        low = np.concatenate([minimum(lower, q), -speed, -effort - drag])
+        high = np.concatenate([maximum(upper, q), speed, effort - drag])
         return self.arm.inverse_dynamics(q, qd, qdd), low, high
 
     def _policy(self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Vector:
@@ -176,7 +176,9 @@ class Ilqr(Controller):
         super()._adopt(gains)
         position, velocity = self.params.position_weight, self.params.velocity_weight
         self._user_weight = position
-        weights = [0 if self._user_cost else position, velocity, 0, 1, _WALL * position, 0]
+        weights = [position, velocity, 0, 1, _WALL * position, 0]
+        if self._user_cost:
+            weights[0], weights[-1] = 0, 10 * position
         self._weights: Array = np.kron(np.array(weights), self.arm.joint_scale**-2.0)
 
     def _compensates(self) -> tuple[bool, bool]:

@@ -197,13 +197,14 @@ class Solver:
             return value(*z.reshape(3, -1), *reference)
 
         if self._user_cost.has_residuals:  # Gauss-Newton
-            slopes = derivative(at, point)
+            slopes = _finite(derivative(at, point))
             return at(point) @ slopes * weight, slopes.T @ slopes * weight
-        curvature = derivative(lambda z: derivative(at, z), point)
+        slope = _finite(derivative(at, point))
+        curvature = _finite(derivative(lambda z: derivative(at, z), point))
         # By Gershgorin's theorem, a diagonal that outweighs its row leaves no negative eigenvalue.
         own = curvature.diagonal()
         lack = maximum(abs(curvature).sum(axis=1) - abs(own) - own, 0.0)
-        return derivative(at, point) * (weight / 2), (curvature + np.diag(lack)) * (weight / 2)
+        return slope * (weight / 2), (curvature + np.diag(lack)) * (weight / 2)
 
     def _retreat(self, value_x: Vector, value_xx: Any, promise: Any, *rest: Any) -> tuple[Any, ...]:
         """Take the quadratic cost-to-go one knot back, and return that knot's step and gain."""
@@ -227,6 +228,11 @@ class Solver:
         value_xx = q_zz[: 2 * n, : 2 * n] + q_ux.T @ gain
         promise = promise - step @ (q_u + q_uu @ step / 2)
         return q_z[: 2 * n] + step @ q_ux, (value_xx + value_xx.T) / 2, promise, step, gain
+
+
+def _finite(values: Any) -> Any:
+    """Put zero for a derivative that does not exist, as a norm's does not at its point."""
+    return where(less(abs(values), 1e30), values, 0.0)
 
 
 def _bounded_step(curvature: Any, slope: Vector, low: Vector, high: Vector) -> tuple[Any, ...]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import collections
 import copy
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +12,9 @@ import numpy as np
 
 from arm_control.codegen import Kernel
 from arm_control.codegen.graph import Node
+from arm_control.model import Arm
 
-_CONTAINERS = (list, dict, set, np.ndarray)
+_DEEPEST = 8  # levels of objects within objects that are searched for a change
 
 
 def compiled_if_possible(make: Callable[[], Kernel], owner: object = None) -> Kernel:
@@ -19,21 +22,22 @@ def compiled_if_possible(make: Callable[[], Kernel], owner: object = None) -> Ke
 
     A trace does not if making it fails, if a second one differs (the function draws random
     numbers, or counts), or if it changes an attribute of `owner` (the function has a memory).
+    Those attributes are copies meanwhile, so that no symbol is left in them.
     """
     attributes = getattr(owner, "__dict__", {})
     originals = dict(attributes)
-    trial = {k: copy.copy(v) if isinstance(v, _CONTAINERS) else v for k, v in originals.items()}
-    attributes.update(trial)
-    kernel = make()
+    shared = {id(item): item for item in (owner, *originals.values()) if _is_ours(item, owner)}
+    attributes.update({name: _copy(value, shared) for name, value in originals.items()})
+    kernel, before = make(), _contents(attributes, owner)
     try:
         first, second = _operations(kernel), _operations(make())
-        faithful = first is not None and first == second and _unchanged(attributes, originals)
+        faithful = first is not None and first == second and before == _contents(attributes, owner)
     except Exception:  # If the fault is the function's own, it shows when that runs on numbers.
         faithful = False
     finally:
         attributes.clear()
         attributes.update(originals)
-    return kernel if faithful else Kernel(kernel.function, dict(kernel.shapes), traceable=False)
+    return kernel if faithful else Kernel(kernel.function, kernel.shapes, traceable=False)
 
 
 def _operations(kernel: Kernel) -> list[Any] | None:
@@ -45,10 +49,30 @@ def _operations(kernel: Kernel) -> list[Any] | None:
     ]
 
 
-def _unchanged(now: dict[str, Any], before: dict[str, Any]) -> bool:
-    def same(a: Any, b: Any) -> bool:
-        if isinstance(a, np.ndarray):
-            return np.array_equal(a, b)
-        return bool(a == b) if isinstance(a, _CONTAINERS) else a is b
+def _is_ours(value: object, owner: object) -> bool:
+    return (
+        value is owner
+        or isinstance(value, Arm)
+        or type(value).__module__.startswith("arm_control.")
+    )
 
-    return now.keys() == before.keys() and all(same(now[name], before[name]) for name in now)
+
+def _copy(value: Any, shared: dict[int, Any]) -> Any:
+    try:
+        return copy.deepcopy(value, shared)
+    except Exception:  # a lock, a socket or the like
+        return value
+
+
+def _contents(value: Any, owner: object, depth: int = _DEEPEST) -> Any:
+    """Return something that compares equal for as long as `value` holds the same."""
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if isinstance(value, (int, float, str, np.generic)):
+        return repr(value)
+    if depth and not _is_ours(value, owner) and not inspect.ismodule(value):
+        parts = getattr(value, "__dict__", value)
+        parts = list(parts.items()) if isinstance(parts, dict) else parts
+        if isinstance(parts, (list, tuple, set, collections.deque)):
+            return [_contents(part, owner, depth - 1) for part in parts]
+    return id(value)

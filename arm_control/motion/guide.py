@@ -10,11 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from arm_control.arrays import Vector
+from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, Limits
 from arm_control.model.inverse_kinematics import Stepwise, as_target
-from arm_control.motion.goals import Goal, JointGoal, PointGoal, TrajectoryGoal
+from arm_control.motion.goals import Goal, JointGoal, PointGoal, PoseGoal, TrajectoryGoal
 from arm_control.motion.joining import join
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.timing import Timing
@@ -68,17 +68,37 @@ class Guide:
         """Drop the reference, so that the next tick plans from the measured state."""
         self._spline: Spline | None = None
         self._work: Stepwise[None] | None = None
+        self._searching = False
+        self._place: Array | None = None  # the point or pose that was last planned for
+
+    def set_limits(self, limits: Limits, acceleration: Vector) -> None:
+        """Plan within these from now on. A trajectory that they rule out is dropped."""
+        changed = not np.array_equal(limits, self.timing.limits)
+        self.timing.set_limits(limits, acceleration)
+        if changed and self.goal is not None:
+            self.is_new, self._searching, self._place = True, False, None
+            if isinstance(self.goal, TrajectoryGoal):
+                try:
+                    self.goal.check(self._arm, limits)
+                except ArmControlError as error:
+                    warnings.warn(f"{error} The arm holds.", ArmControlWarning, stacklevel=2)
+                    self.goal = None
 
     def follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         """Return the reference at t, given the arm's measured state."""
         self._t = t
-        if self.is_new or self._spline is None:
+        # A stream of tip goals must not keep the search from ever finishing.
+        waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
+        if self._spline is None or (self.is_new and not waits):
             self.is_new = False
             if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
-                self._spline = self.timing.stop(t, Reference(q, qd, qdd))
-            self._work = self._plan(self.goal)
+                self._spline, self._place = self.timing.stop(t, Reference(q, qd, qdd)), None
+            place = _place_of(self.goal)
+            if place is None or not np.array_equal(place, self._place):
+                self._place, self._work = place, self._plan(self.goal)
+                self._searching = isinstance(self.goal, (PointGoal, PoseGoal))
         if self._work and next(self._work, True):
-            self._work = None
+            self._work, self._searching = None, False
         return self._spline.at(t)
 
     def _now(self) -> Reference:
@@ -99,10 +119,9 @@ class Guide:
             limits = self.timing.limits
             yield from self._go_to(np.clip(goal.q, limits.lower, limits.upper))
         else:
-            target = goal.point if isinstance(goal, PointGoal) else goal.pose
-            yield from self._go_to((yield from self._joint_positions(target)))
+            yield from self._go_to((yield from self._joint_positions(_place_of(goal))))
 
-    def _joint_positions(self, target: Vector) -> Stepwise[Vector]:
+    def _joint_positions(self, target: Array | None) -> Stepwise[Vector]:
         start, load = self._now().q, self.timing.load
 
         def drawback(q: Vector) -> float:
@@ -128,14 +147,13 @@ class Guide:
     def _go_to(self, target: Vector) -> Stepwise[None]:
         stops = [target]
         if self.timing.load(self._now().q, target) > _HEAVY:
-            self._spline = self.timing.stop(self._t, self._now())
-            rest = self._spline.destination
-            stops, load = yield from self._lightest_way(rest, target)
-            swing = (yield from self.detour(rest, target)) if load > 1 and self.detour else None
-            if swing:
-                start = max(self._t, self._spline.end)
-                self._spline = join(self.timing, swing, start, self._t, self._now())
-                return
+            stops, load = yield from self._lightest_way(self._now().q, target)
+            if load > 1 and self.detour:
+                self._spline, self._searching = self.timing.stop(self._t, self._now()), False
+                if swing := (yield from self.detour(self._spline.destination, target)):
+                    start = max(self._t, self._spline.end)
+                    self._spline = join(self.timing, swing, start, self._t, self._now())
+                    return
             if load > 1:
                 warnings.warn(
                     f"Gravity takes {load:.2g} times an effort limit on the way to the goal, "
@@ -160,6 +178,16 @@ class Guide:
                 best, least = [via, end], found
             yield
         return best, least
+
+
+def _place_of(goal: Goal | None) -> Array | None:
+    return (
+        goal.point
+        if isinstance(goal, PointGoal)
+        else goal.pose
+        if isinstance(goal, PoseGoal)
+        else None
+    )
 
 
 def plan_motion(

@@ -9,6 +9,7 @@ from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.timing import Timing
 
 _SHORTEST_LEAD_IN = 0.05  # s
+_MATCHING_SPEED = 0.1  # s; the longer it takes, the further the reference strays
 _SAME_INSTANT = 1e-6  # s
 
 
@@ -35,10 +36,13 @@ def join(timing: Timing, goal: TrajectoryGoal, start: float, t: float, now: Refe
     on_path = path.at(t)
     if t >= path.end:
         return timing.move(t, now, on_path.q)
-    offset = Reference(*(ours - its for ours, its in zip(now, on_path)))
+    gap, lag, turn = (ours - its for ours, its in zip(now, on_path))
+    none = Reference.at_rest(0 * gap)
     closing, _ = timing.duration(Reference.at_rest(now.q), on_path.q)
-    fade = max(closing, 2 * float(np.max(np.abs(offset.qd) / timing.acceleration)))
-    return path.plus(Spline.between([t, t + fade], [offset, Reference.at_rest(0 * now.q)]))
+    path = path.plus(Spline.between([t, t + closing], [Reference.at_rest(gap), none]))
+    if goal.velocities is None:  # A line's speed jumps at every point, the first one too.
+        return path
+    return path.plus(Spline.between([t, t + _MATCHING_SPEED], [Reference(none.q, lag, turn), none]))
 
 
 def _run_up(goal: TrajectoryGoal, lead: float) -> Reference:

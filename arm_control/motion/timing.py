@@ -15,7 +15,7 @@ ACCELERATION = 10.0  # rad/s²
 SHORTEST_MOVE = 0.25  # s
 _SHORTEST_STOP = 0.02  # s
 _RISE_TIME = 0.06  # s, the least in which acceleration may go from zero to its limit
-_SPEED_IF_UNSET = 3.0  # rad/s
+SPEED_IF_UNSET = 3.0  # rad/s
 _SHARE_OF_SPEED = 0.9
 _PEAK_SPEED = 1.875  # of a quintic from rest to rest, over its mean speed
 _STRETCHES = 1.13 ** np.arange(32)
@@ -41,7 +41,7 @@ class Timing:
         self.limits = limits
         scale = self._arm.joint_scale
         limited = np.isfinite(limits.velocity)
-        self.speed = np.where(limited, _SHARE_OF_SPEED * limits.velocity, _SPEED_IF_UNSET * scale)
+        self.speed = np.where(limited, _SHARE_OF_SPEED * limits.velocity, SPEED_IF_UNSET * scale)
         self.acceleration = acceleration * scale
         bounds = [limits.lower, limits.upper, self.speed, self.acceleration, limits.effort]
         self._bounds = np.clip(bounds, -_UNLIMITED, _UNLIMITED)

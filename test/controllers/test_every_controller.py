@@ -153,3 +153,25 @@ def test_a_refused_change_or_goal_leaves_all_as_it_was(arm):
     np.testing.assert_allclose(
         close_loop(controller, Plant(arm), 1).q[-1], arm.home + 0.1, atol=1e-4
     )
+
+
+@pytest.mark.filterwarnings("ignore:The goal is out of reach")
+@pytest.mark.parametrize("drift", [0.0, 1e-7], ids=["the same", "ever new"])
+@pytest.mark.parametrize("reachable", [True, False])
+def test_a_goal_that_comes_on_every_tick_is_reached(arm, drift, reachable):
+    plant, controller = Plant(arm), make_controller("pd", arm)
+    point = np.array([-1.5, 0, 2.0]) * (1 if reachable else 4)
+    for tick in range(5000):
+        controller.set_goal(PointGoal(point + [tick * drift, 0, 0]))
+        plant.step(controller.step(plant.t, plant.q, plant.qd))
+    expected = point if reachable else point / 10 * 3.9
+    np.testing.assert_allclose(arm.pose(plant.q)[:3, 3], expected, atol=2e-3)
+
+
+def test_a_limit_that_is_tightened_in_mid_motion_is_kept(arm):
+    plant, controller = Plant(arm), make_controller("pd", arm)
+    controller.set_goal(JointGoal(arm.home + 1))
+    close_loop(controller, plant, 0.1)
+    controller.set_params(upper_limit=arm.home + 0.5)
+    assert (close_loop(controller, plant, 1.5).q < arm.home + 0.505).all()
+    np.testing.assert_allclose(plant.q, arm.home + 0.5, atol=1e-4)

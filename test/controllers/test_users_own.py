@@ -1,7 +1,9 @@
 """Users' costs, plants and control laws."""
 
+import collections
 import random
 import runpy
+import types
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +42,18 @@ def test_a_users_cost_is_minimised(arm, name, form):
     run = close_loop(controller, Plant(arm, 0.004), 2.0)
     assert tip_distance(arm, run.q[-1], point) < 1e-3
     assert bool(calls) == (form == "plain Python")
+
+
+@pytest.mark.parametrize("name", ["spsa", "fdsa", "ilqr"])
+def test_a_plain_distance_as_the_cost_is_closed_at_a_lawful_speed(arm, name):
+    point = np.array([1.5, 0.0, -0.5])
+
+    def cost(q, qd, u, reference):
+        return np.linalg.norm(arm.pose(q)[:3, 3] - point)
+
+    run = close_loop(make_controller(name, arm, cost=cost, velocity_limit=2), Plant(arm), 3.0)
+    assert tip_distance(arm, run.q[-1], point) < 0.01
+    assert np.abs(run.qd).max() < 2.5
 
 
 @pytest.mark.parametrize("name", ["spsa", "ilqr"])
@@ -128,7 +142,17 @@ class Integrating(Spring):
         return reference.q - state.q + self.total
 
 
-@pytest.mark.parametrize("law", [Spring, Branching, Counting, Integrating])
+class Smoothing(Spring):
+    def __init__(self, arm):
+        self.filter = types.SimpleNamespace(errors=collections.deque(maxlen=2))
+        super().__init__(arm)
+
+    def error(self, state, reference):
+        self.filter.errors.append(reference.q - state.q)
+        return sum(self.filter.errors) / len(self.filter.errors)
+
+
+@pytest.mark.parametrize("law", [Spring, Smoothing, Branching, Counting, Integrating])
 def test_a_users_law_works_whether_or_not_it_can_be_traced(arm, law):
     controller = law(arm)
     controller.set_goal(JointGoal(arm.home + 0.3))
