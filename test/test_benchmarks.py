@@ -10,18 +10,27 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-def run(*arguments):
-    command = [sys.executable, "-m", "benchmarks", *arguments]
+def run(*arguments, module="benchmarks"):
+    command = [sys.executable, "-m", module, *arguments]
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
 
 
-def test_forward_dynamics_gets_a_row_for_each_peer():
+def test_the_model_gets_a_row_for_each_peer():
     pytest.importorskip("pinocchio")
     pytest.importorskip("mujoco")
-    done = run("forward_dynamics", "forward_dynamics_batch", "--repeats", "1")
+    calls = ("forward_dynamics", "pose", "jacobian", "mass_matrix", "gravity", "derivatives")
+    done = run(*calls, "forward_dynamics_batch", "rk4_step", "--repeats", "1")
     assert done.returncode == 0, done.stderr
     rows = [line.split("|") for line in done.stdout.splitlines() if "three_link" in line]
-    assert [row[3].split()[0] for row in rows] == ["Pinocchio", "Pinocchio", "MuJoCo"]
+    assert [row[3].split()[0] for row in rows] == ["Pinocchio"] * 7 + ["MuJoCo"] * 2
+
+
+def test_scale_gets_a_row_for_each_work_and_refuses_too_many_joints():
+    done = run("batch", "batch_x10", "--joints", "2", "101", module="benchmarks.scale")
+    rows = [line.split(" | ")[:2] for line in done.stdout.splitlines() if "MB" in line]
+    assert rows == [["| batch", "2"], ["| batch_x10", "2"]]
+    assert done.returncode == 2
+    assert "the limit is 100" in done.stderr
 
 
 def test_a_folder_without_the_robots_is_refused(tmp_path):

@@ -14,6 +14,7 @@ import subprocess
 import sys
 import sysconfig
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
@@ -54,7 +55,7 @@ def widest_lanes() -> int:
 
 
 def source_file(name: str) -> str:
-    """Return the text of one of the C files beside this module."""
+    """Return the text of one of the files beside this module."""
     return (_HERE / name).read_text(encoding="utf-8")
 
 
@@ -113,17 +114,23 @@ class Compiler:
         except (OSError, ImportError) as error:
             raise CompileError(str(error)) from error
 
-    def load(self, source: str, name: str, looped: bool) -> tuple[str, int]:
-        """Build `source`, and return the symbol and address of its function `name`.
+    def load(
+        self, identity: str, write: Callable[[], str], name: str, looped: bool
+    ) -> tuple[str, int]:
+        """Return the symbol and address of the function `name` in the source that `write` gives.
 
-        A symbol is made from the hash of its source and is loaded for all to see, so the
-        dynamic linker joins a kernel to those it calls, and each is compiled only once.
+        `identity` must determine that source, which is written only if it is not in the cache.
+        A symbol is made from its hash and is loaded for all to see, so the dynamic linker joins
+        a kernel to those it calls, and each is compiled only once.
         """
         flags = _LOOPED if looped else _STRAIGHT_LINE
-        key = self._key(source, flags)
+        key = self._key(identity, flags)
         symbol = f"arm_control_{key}"
         if symbol not in self._addresses:
-            build = functools.partial(self._compile, source, [*flags, f"-D{name}={symbol}"])
+
+            def build(output: Path) -> None:
+                self._compile(write(), [*flags, f"-D{name}={symbol}"], output)
+
             try:
                 library = cache.load(
                     key, build, lambda path: ctypes.CDLL(str(path), ctypes.RTLD_GLOBAL)

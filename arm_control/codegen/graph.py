@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,11 +42,11 @@ class Graph:
 
     def needed_for(self, results: list[Node]) -> list[Node]:
         """Return the nodes that `results` depend on, in order."""
-        needed = {result.index for result in results}
+        needed = set(results)
         for item in reversed(self.nodes):
-            if item.index in needed:
-                needed.update(arg.index for arg in item.args if type(arg) is Node)
-        return [item for item in self.nodes if item.index in needed]
+            if item in needed:
+                needed.update(item.args)
+        return [item for item in self.nodes if item in needed]
 
 
 def node(op: str, args: tuple[Any, ...], detail: Any = None, size: int | None = None) -> Node:
@@ -69,7 +70,12 @@ def recording() -> Iterator[Graph]:
     """Record into a new graph. A kernel that another one calls is recorded inside it."""
     with _lock:
         _open.append(Graph())
+        # Nodes make no cycles, and the collector would search them all again and again.
+        was_collecting = gc.isenabled()
+        gc.disable()
         try:
             yield _open[-1]
         finally:
             _open.pop().known.clear()
+            if was_collecting:
+                gc.enable()

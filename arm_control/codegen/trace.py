@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
+import marshal
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,6 +33,23 @@ class Trace:
         """Say whether it is scalar arithmetic alone, with no call and no matrix loop."""
         simple = ("argument", "pack", "constant")
         return all(item.size is None or item.op in simple for item in self.nodes)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A hash of all that the trace does, except for which kernels it calls."""
+        operations = [
+            (
+                item.index,
+                item.op,
+                item.size,
+                repr(item.detail[1:] if item.op == "call" else item.detail),
+                [arg.index if type(arg) is Node else arg for arg in item.args],
+            )
+            for item in self.nodes
+        ]
+        ends = len(self.input_shapes), [result.index for result in self.results]
+        # Later versions of the format depend on which equal objects happen to be shared.
+        return hashlib.sha256(marshal.dumps((operations, ends), 2)).hexdigest()
 
 
 def trace(function: Callable[..., Any], shapes: list[Shape]) -> Trace:

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from arm_control.codegen import Kernel, cache
+from arm_control.codegen import Kernel, cache, compiler
 from arm_control.errors import ArmControlError
 
 PROGRAM = """
@@ -63,6 +63,25 @@ def test_without_a_working_compiler_it_warns_once_and_runs_on_numpy(folder, comm
     assert output == "36.0 interpreted\n"
     assert warnings.count("Running on NumPy") == 1
     assert cause in warnings
+
+
+def test_a_cache_from_another_cpu_is_never_opened(folder, monkeypatch):
+    opened, load = [], cache.load
+
+    def noting(key, build, open_library):
+        return load(key, build, lambda path: opened.append(path) or open_library(path))
+
+    def libraries_used_on(processor):
+        monkeypatch.setattr(compiler, "_processor", lambda: processor)
+        opened.clear()
+        compiler.Compiler("cc", lanes=2).load("one", lambda: "void f(void) {}", "f", looped=False)
+        return set(opened)
+
+    monkeypatch.setattr(cache, "load", noting)
+    here = libraries_used_on("flags: sse2 avx2")
+    assert len(here) == 2  # the extension and the function
+    assert libraries_used_on("flags: sse2 avx2") == here
+    assert libraries_used_on("flags: sse2").isdisjoint(here)
 
 
 def test_a_cache_that_others_can_write_to_is_not_used(folder):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from arm_control import codegen
 from arm_control.codegen import Kernel
 from arm_control.codegen.compiler import widest_lanes
+from arm_control.codegen.pieces import LONGEST_WHOLE
 from arm_control.errors import ArmControlError
 
 
@@ -56,9 +57,13 @@ def test_one_sample_matches_plain_python(kernel, backend):
     assert (kernel.native is not None) == (backend == "c")
 
 
-@pytest.mark.parametrize("lanes", [n for n in (2, 4, 8) if n <= widest_lanes()])
-def test_batches_need_not_fill_the_lanes(kernel, lanes, monkeypatch):
-    monkeypatch.setenv("ARM_CONTROL_LANES", str(lanes))
+@pytest.fixture(params=[n for n in (2, 4, 8) if n <= widest_lanes()])
+def lanes(request, monkeypatch):
+    """Run at each vector width that this CPU has."""
+    monkeypatch.setenv("ARM_CONTROL_LANES", str(request.param))
+
+
+def test_batches_need_not_fill_the_lanes(kernel, lanes):
     for rows in (1, 3, 8, 13, 1030):
         assert_same(kernel(*draw(rows)), row_by_row(every_operation, *draw(rows)))
     assert kernel(*draw(0))[1].shape == (0, 4, 3)
@@ -105,7 +110,7 @@ def test_a_batch_past_the_limit_is_refused_before_it_is_copied(kernel):
         kernel(np.broadcast_to(1.0, (10**10, 3)), np.ones(3), 1.0)
 
 
-def test_sine_and_cosine_hold_up_to_a_million_radians():
+def test_sine_and_cosine_hold_up_to_a_million_radians(lanes):
     kernel = Kernel(lambda x: (codegen.sin(x), codegen.cos(x)), {"x": ()})
     rng = np.random.default_rng(0)
     x = np.concatenate([rng.uniform(-1e6, 1e6, 2000), np.arange(-50, 50) * np.pi / 2])
@@ -128,6 +133,32 @@ def test_constants_fold_and_repeats_merge():
     kernel = Kernel(lambda x: (-x[0]) * (2 * x[1]) + 3 * x[1] * x[0] + 0 * np.sin(x[2]), {"x": 3})
     arithmetic = [node.op for node in kernel.trace.nodes if node.size is None and node.op != "load"]
     assert arithmetic == ["multiply"]
+
+
+def test_kernels_that_differ_in_any_one_thing_do_not_share_their_code():
+    double, square = Kernel(lambda x: 2 * x, {"x": 2}), Kernel(lambda x: x * x, {"x": 2})
+    x = np.array([3.0, 5.0])
+    for function in (
+        lambda x: x[0] * 0.1,
+        lambda x: x[0] * np.nextafter(0.1, 1),
+        lambda x: x[1] * 0.1,
+        lambda x: (double(x), square(x)),
+        lambda x: (square(x), double(x)),
+    ):
+        assert np.array_equal(Kernel(function, {"x": 2})(x), function(x))
+
+
+def test_a_function_long_enough_to_be_cut_in_pieces():
+    def long(x):
+        first, values = np.sin(x[0]), list(x)
+        for k in range(LONGEST_WHOLE // 2):  # some values live briefly, some through many pieces
+            values.append(0.5 * (values[-1] * values[k // 2]) + values[k % 3] * 0.3)
+        return np.array([first * values[-1], np.cos(x[0]), *values[::50]])
+
+    kernel, rows = Kernel(long, {"x": 3}), np.random.default_rng(0).uniform(-1, 1, (3, 3))
+    assert len(kernel.trace.nodes) > LONGEST_WHOLE
+    assert_allclose(kernel(rows[0]), long(rows[0]), rtol=1e-12)
+    assert_allclose(kernel(rows), [long(row) for row in rows], rtol=1e-12)
 
 
 def test_a_kernel_calls_kernels_singly_and_in_batches():
