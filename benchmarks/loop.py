@@ -1,6 +1,7 @@
 """Time the controller nodes over DDS, beside a bare rclpy echo node. Linux only."""
 
 import argparse
+import dataclasses
 import os
 import sys
 from collections.abc import Iterable, Sequence
@@ -11,7 +12,8 @@ import numpy as np
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import seconds
 from arm_control.errors import ArmControlError
-from arm_control.nodes.graph import describe_graph
+from arm_control.nodes.graph import Graph, describe_graph
+from arm_control.nodes.priority import urgent
 from benchmarks import loop_graph, loop_latency
 
 _PARTS = ("latency", "rate", "memory")
@@ -27,6 +29,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--seconds", type=seconds, default=60.0, help="rate: time for each node (default 60)")
     add("--turn", type=seconds, default=5.0, help="seconds between switches (default 5)")
     add("--soak", type=seconds, default=600.0, help="memory: seconds to run (default 600)")
+    add("--priority", type=int, default=10, help="real-time priority, if allowed; 0 for none")
     arguments = parser.parse_args()
     for part in set(arguments.parts) - set(_PARTS):
         parser.error(f"There is no part {part!r}. Choose from {', '.join(_PARTS)}.")
@@ -34,7 +37,20 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("--states must be at least 100.")
     if min(arguments.seconds, arguments.turn) < 1 or arguments.soak < 7:
         parser.error("--seconds and --turn must be at least 1, and --soak at least 7.")
+    if not 0 <= arguments.priority <= 99:
+        parser.error("--priority must be from 0 to 99.")
     return arguments
+
+
+def with_priority(graph: Graph, priority: int) -> Graph:
+    """Give `priority` to the simulator and the controllers."""
+    nodes = [
+        dataclasses.replace(node, parameters={**node.parameters, "priority": priority})
+        if "rate" in node.parameters
+        else node
+        for node in graph.nodes
+    ]
+    return dataclasses.replace(graph, nodes=nodes)
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -92,15 +108,20 @@ def main() -> int:
     robot = {"robot": "seven_link"}
     if arguments.robots:
         robot = {"robot": str(arguments.robots / "panda.urdf"), "tip": "panda_hand_tcp"}
+    with urgent(arguments.priority) as allowed:
+        priority = arguments.priority if allowed else 0
     try:
         graph = describe_graph(namespace=f"benchmark_{os.getpid()}", **robot)
+        graph = with_priority(graph, priority)
         legs = graph.scenario.make_task("reach", *graph.controllers).legs
+        level = f"real-time priority {priority}" if priority else "ordinary priority"
         cores = len(os.sched_getaffinity(0))
-        print(f"{graph.scenario.arm.chain.robot.name} at 1 kHz, on {cores} cores.")
+        print(f"{graph.scenario.arm.chain.robot.name} at 1 kHz, on {cores} cores, at {level}.")
         if "latency" in parts:
-            print_latency(loop_latency.measure(graph, _TIMED, legs, arguments.states))
+            print_latency(loop_latency.measure(graph, _TIMED, legs, arguments.states, priority))
         if "rate" in parts:
-            print_rate(loop_graph.keep_up(graph, legs, arguments.seconds, arguments.turn))
+            echo = loop_latency.echo_node(priority)
+            print_rate(loop_graph.keep_up(graph, echo, legs, arguments.seconds, arguments.turn))
         if "memory" in parts:
             sizes = loop_graph.memory(graph, legs, arguments.soak, arguments.turn)
             print_memory(sizes, arguments.soak)

@@ -1,6 +1,8 @@
 """The peer of every controller node: bare rclpy, which sends each state back as its effort."""
 
 import contextlib
+import os
+import sys
 
 import rclpy
 from rclpy.executors import ExternalShutdownException
@@ -9,6 +11,9 @@ from sensor_msgs.msg import JointState
 
 
 def main() -> None:
+    # It is scheduled as the controllers are, and DDS's threads inherit that.
+    if priority := int(sys.argv[1]):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
     rclpy.init()
     node = rclpy.create_node("echo")
     efforts = node.create_publisher(JointState, "joint_efforts", 10)

@@ -17,8 +17,10 @@ from arm_control.cli.processes import Processes
 from arm_control.experiments.tasks import SETTLING_TIME, Leg
 from arm_control.nodes import qos
 from arm_control.nodes.client import Client, connect
-from arm_control.nodes.graph import Graph
-from benchmarks.loop_latency import ECHO, PATIENCE_S, show
+from arm_control.nodes.conversions import to_nanoseconds
+from arm_control.nodes.graph import Graph, NodeSpec
+from arm_control.nodes.priority import background
+from benchmarks.loop_latency import PATIENCE_S, show
 
 _POLL_S = 0.05
 
@@ -44,6 +46,7 @@ class Rig:
         self._legs = itertools.cycle(legs)
         self._next_goal = math.inf
         self._reports: list[dict[str, float]] = []
+        self._began = 0  # Reports from before this may still be queued.
         self._simulator = f"/{graph.namespace}/simulator"
         self._pause = client.node.create_client(SetBool, "simulator/pause")
         client.node.create_subscription(DiagnosticArray, "/diagnostics", self._note, qos.RELIABLE)
@@ -70,6 +73,7 @@ class Rig:
         """Add to `tally` what the simulator reports over the next `seconds`."""
         reports, in_charge = self._reports, self._client.remote
         reports.clear()
+        self._began = time.time_ns()
         self._wait(lambda: reports)
         name, first = in_charge.controller, reports[0]
         self._wait(lambda: reports[-1]["wall_s"] > first["wall_s"] + seconds - _POLL_S)
@@ -77,7 +81,8 @@ class Rig:
             raise RunFailedError(f"{name} lost the arm.")
         tally.steps += reports[-1]["steps"] - first["steps"]
         tally.late += reports[-1]["late"] - first["late"]
-        tally.seconds += reports[-1]["wall_s"] - first["wall_s"]
+        caught_up = max(0.0, first["behind_s"] - reports[-1]["behind_s"])
+        tally.seconds += reports[-1]["wall_s"] - first["wall_s"] + caught_up
         tally.worst_gap = max(tally.worst_gap, *(r["recent_worst_gap_s"] for r in reports[1:]))
 
     def _wait(self, condition: Callable[[], object]) -> None:
@@ -95,7 +100,7 @@ class Rig:
 
     def _note(self, report: DiagnosticArray) -> None:
         for status in report.status:
-            if status.name == self._simulator:
+            if status.name == self._simulator and to_nanoseconds(report.header.stamp) > self._began:
                 self._reports.append({pair.key: float(pair.value) for pair in status.values})
 
 
@@ -107,17 +112,19 @@ def running(graph: Graph, legs: Sequence[Leg]) -> Iterator[Rig]:
         yield rig
 
 
-def keep_up(graph: Graph, legs: Sequence[Leg], seconds: float, turn: float) -> dict[str, Tally]:
+def keep_up(
+    graph: Graph, echo: NodeSpec, legs: Sequence[Leg], seconds: float, turn: float
+) -> dict[str, Tally]:
     """Give the echo node and each controller `seconds` in charge, in turns of about `turn`.
 
     A supervisor would replace the echo node with a controller, so the echo node has a twin graph
     with no controllers. Whichever graph is not being measured is paused.
     """
     others = [node for node in graph.nodes if not node.name.endswith("_controller")]
-    twin = dataclasses.replace(graph, namespace=f"{graph.namespace}_echo", nodes=[*others, ECHO])
+    twin = dataclasses.replace(graph, namespace=f"{graph.namespace}_echo", nodes=[*others, echo])
     tallies = {name: Tally() for name in ("echo", *graph.controllers)}
     rounds = math.ceil(seconds / turn)
-    with running(graph, legs) as ours, running(twin, legs) as theirs:
+    with running(graph, legs) as ours, running(twin, legs) as theirs, background():
         for _ in range(rounds):
             ours.pause(True)
             theirs.pause(False)
@@ -137,7 +144,7 @@ def keep_up(graph: Graph, legs: Sequence[Leg], seconds: float, turn: float) -> d
 
 def memory(graph: Graph, legs: Sequence[Leg], seconds: float, turn: float) -> dict:
     """Return each node's MB once every controller has had a turn, and `seconds` after that."""
-    with running(graph, legs) as rig:
+    with running(graph, legs) as rig, background():
 
         def after(rounds: int, each: float) -> list[float]:
             for name in rounds * list(graph.controllers):

@@ -25,10 +25,10 @@ from arm_control.nodes.conversions import NANOSECONDS, to_stamp
 from arm_control.nodes.goal_messages import to_goal_message
 from arm_control.nodes.graph import Graph, NodeSpec
 from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.priority import urgent
 from arm_control.simulation import Plant, PlantParams
 from arm_control_interfaces.msg import Goal
 
-ECHO = NodeSpec("echo", [sys.executable, "-m", "benchmarks.loop_echo"], {"use_sim_time": False})
 PERIOD_S = 0.001
 PATIENCE_S = 300.0  # A first run compiles.
 
@@ -87,9 +87,16 @@ class Probe:
         self._next_goal = self._stamp + round((leg.duration - SETTLING_TIME) * NANOSECONDS)
 
 
-def measure(graph: Graph, names: Sequence[str], legs: Sequence[Leg], states: int) -> dict:
+def echo_node(priority: int) -> NodeSpec:
+    program = [sys.executable, "-m", "benchmarks.loop_echo", str(priority)]
+    return NodeSpec("echo", program, {"use_sim_time": False})
+
+
+def measure(
+    graph: Graph, names: Sequence[str], legs: Sequence[Leg], states: int, priority: int
+) -> dict:
     """Return the latencies of the echo node and of each named controller, taken in turns."""
-    specs = {"echo": ECHO} | {
+    specs = {"echo": echo_node(priority)} | {
         name: node for node in graph.nodes for name in names if node.name == f"{name}_controller"
     }
     with contextlib.ExitStack() as stack:
@@ -107,6 +114,7 @@ def measure(graph: Graph, names: Sequence[str], legs: Sequence[Leg], states: int
             for _ in range(_TURN):
                 probe.exchange()
         gc.freeze()
+        stack.enter_context(urgent(priority))
         latencies = {name: [] for name in probes}
         for _ in range(max(1, states // _TURN)):
             for name, probe in probes.items():

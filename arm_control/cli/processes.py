@@ -40,7 +40,7 @@ class Processes:
     def __enter__(self) -> Processes:
         try:
             for node in self._graph.nodes:
-                self._start(node)
+                self.start(node)
         except BaseException:
             self.__exit__()
             raise
@@ -74,7 +74,8 @@ class Processes:
                 relay.join(_GRACE_S)
                 yield node, child.returncode, self._last_words.get(node.name, "")
 
-    def _start(self, node: NodeSpec) -> None:
+    def start(self, node: NodeSpec) -> None:
+        """Start one more node."""
         names = ["-r", f"__node:={node.name}", "-r", f"__ns:=/{self._graph.namespace}"]
         child = subprocess.Popen(
             [*node.command(Path(self._folder.name)), *names],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 import os
 import signal
@@ -16,6 +17,7 @@ from arm_control.cli.status import StatusLine, millimetres
 from arm_control.errors import ArmControlError
 from arm_control.nodes.client import Client, Counters, connect
 from arm_control.nodes.graph import Graph
+from arm_control.nodes.priority import background
 
 _POLL_S = 0.05
 _DISCOVERY_S = 1.0  # to hear of a graph that is already running
@@ -97,14 +99,20 @@ def start(graph: Graph) -> Iterator[Session]:
     """Start the nodes, and end them all when the `with` block is left."""
     # A simulation's efforts must not reach a real arm on the network, unless the user says so.
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    # A controller does nothing until it is activated, so it can load while we look for a plant.
+    idle = [node for node in graph.nodes if node.name.endswith("_controller")]
     with (
         StatusLine("starting the nodes; a new arm's code is compiled first") as status,
         connect(graph.scenario.arm, graph.namespace) as client,
+        Processes(dataclasses.replace(graph, nodes=idle), status.note) as processes,
     ):
         deadline = time.monotonic() + _DISCOVERY_S
         while time.monotonic() < deadline:
             if client.count_plants():
                 raise ArmControlError(_TAKEN)
             time.sleep(_POLL_S)
-        with Processes(graph, status.note) as processes:
+        for node in graph.nodes:
+            if node not in idle:
+                processes.start(node)
+        with background():
             yield Session(client, processes, status)

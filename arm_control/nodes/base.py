@@ -24,6 +24,7 @@ from rclpy.timer import Timer
 
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
+from arm_control.nodes import priority
 from arm_control.parameters import Parameters, Spec, param
 
 P = TypeVar("P", bound=Parameters)
@@ -44,6 +45,7 @@ class RobotParams(Parameters):
     gravity: tuple[float, ...] = param((0.0, 0.0, -9.81), "m/s²", "In the URDF root's frame.")
 
 
+@priority.background()
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node until SIGINT or SIGTERM. Return the exit status: 2 if it refused its input."""
     stop = threading.Event()

@@ -30,13 +30,16 @@ class Counters(NamedTuple):
     steps: float = math.nan
     late: float = math.nan
     wall_s: float = math.nan
+    behind_s: float = math.nan
 
     def since(self, earlier: Counters) -> tuple[float, float]:
         """Return the steps per second and the share of late ones; NaN if there was no step."""
         steps = self.steps - earlier.steps
         if not steps > 0:
             return math.nan, math.nan
-        return steps / (self.wall_s - earlier.wall_s), (self.late - earlier.late) / steps
+        # Steps that were already overdue belong to an earlier time: catching up is not speed.
+        seconds = self.wall_s - earlier.wall_s + max(0.0, earlier.behind_s - self.behind_s)
+        return steps / seconds, (self.late - earlier.late) / steps
 
 
 class Client:

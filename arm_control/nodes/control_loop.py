@@ -18,6 +18,7 @@ from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.pilot import Pilot
+from arm_control.nodes.priority import urgent
 from arm_control.nodes.sampling import State, StateSampler
 from arm_control_interfaces.msg import ControllerStatus, Handover
 
@@ -48,7 +49,12 @@ class ControlLoop:
     """One activation of a controller, on its own thread. `on_exit` is called as it ends."""
 
     def __init__(
-        self, node: Node, pilot: Pilot, channels: Channels, on_exit: Callable[[], None]
+        self,
+        node: Node,
+        pilot: Pilot,
+        channels: Channels,
+        priority: int,
+        on_exit: Callable[[], None],
     ) -> None:
         self.ready = threading.Event()  # Set once it commands, could at any moment, or has ended.
         self.running = True
@@ -68,7 +74,7 @@ class ControlLoop:
         self._reported_goal = 0
         pilot.restart()
         self._read_handovers(None)
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread = threading.Thread(target=self._run, args=(priority,), daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
@@ -78,7 +84,14 @@ class ControlLoop:
         self._states.inbox.close()
         self._others.close()
 
-    def _run(self) -> None:
+    def _run(self, priority: int) -> None:
+        with urgent(priority):
+            self._serve()
+        self.running = False
+        self.ready.set()
+        self._on_exit()
+
+    def _serve(self) -> None:
         try:
             self._listen()
             if self._claim:
@@ -90,9 +103,6 @@ class ControlLoop:
             self._heartbeat(fault=f"{type(error).__name__}: {error}")
         if self._claim:
             self._channels.announce(Handover.RELEASE, self._answered.stamp if self._answered else 0)
-        self.running = False
-        self.ready.set()
-        self._on_exit()
 
     def _listen(self) -> None:
         """Follow the controller in charge until it releases the arm, or proves to be silent."""

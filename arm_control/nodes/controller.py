@@ -20,6 +20,7 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes.base import declare, load_arm, run_node
 from arm_control.nodes.control_loop import Channels, ControlLoop
 from arm_control.nodes.pilot import Pilot
+from arm_control.nodes.priority import priority_param
 from arm_control.parameters import Parameters, param
 
 NODE_SUFFIX = "_controller"
@@ -33,6 +34,7 @@ class ControllerNodeParams(Parameters):
     controller: str = param("", "", "The law to run, if the executable's name does not say.")
     rate: float = param(1000.0, "Hz", "The rate of joint_states.", low=10.0, high=20000.0)
     seed: int = param(0, "", "Seeds a law that samples.", low=0)
+    priority: int = priority_param()
 
 
 class ControllerNode(LifecycleNode):
@@ -51,6 +53,7 @@ class ControllerNode(LifecycleNode):
         controller = make_controller(name, arm, 1.0 / params.rate, params.seed, **asdict(gains))
         self._pilot = Pilot(self, controller, arm.joint_names)
         self._channels = Channels(self, name)
+        self._priority = params.priority
         self._loop: ControlLoop | None = None
         self._loop_ended = self.create_guard_condition(self._on_loop_ended)
         for service in self.services:
@@ -60,7 +63,9 @@ class ControllerNode(LifecycleNode):
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Succeed once the loop commands, or has followed the controller that does."""
-        self._loop = ControlLoop(self, self._pilot, self._channels, self._loop_ended.trigger)
+        self._loop = ControlLoop(
+            self, self._pilot, self._channels, self._priority, self._loop_ended.trigger
+        )
         if self._loop.ready.wait(_ACTIVATION_TIMEOUT_S) and self._loop.running:
             return TransitionCallbackReturn.SUCCESS
         if self._loop.running:

@@ -112,6 +112,8 @@ def describe_graph(
     robot = {"robot": str(arm.chain.robot.path), "tip": arm.tip, "base": arm.base}
     robot["gravity"] = simulator["gravity"]
     loop = {"rate": simulator["rate"], "seed": scenario.seed}
+    if "priority" in simulator:
+        loop["priority"] = simulator["priority"]
 
     def ours(module: str, name: str = "", essential: bool = False, **values: Any) -> NodeSpec:
         name = name or module

@@ -16,6 +16,7 @@ from arm_control.arrays import Vector
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.priority import priority_param
 from arm_control.nodes.sampling import RUN_PREFIX
 from arm_control.parameters import Parameters, param
 from arm_control.simulation import Plant
@@ -40,6 +41,7 @@ class SimulatorParams(Parameters):
         0.04, "s", "Brake and hold once the last effort is this old.", low=0.0, high=3600.0
     )
     seed: int = param(0, "", "Seeds the sensor noise.", low=0)
+    priority: int = priority_param()
 
 
 @dataclass
@@ -83,6 +85,11 @@ class PlantLoop:
     def commanded(self) -> bool:
         """Whether there is an effort fresh enough to apply."""
         return self._effort_age < self._timeout_steps
+
+    @property
+    def behind(self) -> float:
+        """The seconds by which the next step is overdue."""
+        return 0.0 if self.paused else max(0.0, time.monotonic() - self._due)
 
     def reset(self) -> None:
         """Begin a new run from the start pose."""

@@ -17,6 +17,7 @@ from arm_control.nodes import qos
 from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.conversions import frame_pose, from_wrench, to_diagnostics
 from arm_control.nodes.plant_loop import PlantLoop, SimulatorParams
+from arm_control.nodes.priority import urgent
 from arm_control.simulation import Plant, PlantParams
 
 _REPORT_PERIOD_S = 0.25
@@ -43,7 +44,8 @@ class SimulatorNode(Node):
 
         self._running = True
         self._failure: Exception | None = None
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        priority = 0 if params.lockstep else params.priority  # Lockstep has no deadline to keep.
+        self._thread = threading.Thread(target=self._run, args=(priority,), daemon=True)
         self._thread.start()
 
     def destroy_node(self) -> None:
@@ -52,10 +54,11 @@ class SimulatorNode(Node):
         self._thread.join()
         super().destroy_node()
 
-    def _run(self) -> None:
+    def _run(self, priority: int) -> None:
         try:
-            while self._running:
-                self._loop.run_once()
+            with urgent(priority):
+                while self._running:
+                    self._loop.run_once()
         except Exception as error:
             self._failure = error
 
@@ -91,6 +94,7 @@ class SimulatorNode(Node):
             now, counters = time.monotonic(), self._loop.counters
             steps, late, gap = counters.steps, counters.late, counters.recent_worst_gap
             counters.recent_worst_gap = 0.0
+            behind = self._loop.behind
         then, steps_then = self._last_report
         self._last_report = (now, steps)
         self._worst_gap = max(self._worst_gap, gap)
@@ -107,6 +111,7 @@ class SimulatorNode(Node):
             steps=steps,
             late=late,
             wall_s=round(now - self._started, 6),
+            behind_s=round(behind, 6),
             rate_hz=round((steps - steps_then) / (now - then), 1),
             worst_gap_s=round(self._worst_gap, 6),
             recent_worst_gap_s=round(gap, 6),

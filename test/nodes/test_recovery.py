@@ -34,7 +34,7 @@ def running():
         graph.start("lqr_controller")
         graph.start("pd_controller")
         graph.start("supervisor", controllers=["pd", "lqr"])
-        graph.start("simulator")
+        graph.start("simulator", priority=0)
         probe = ArmProbe(graph)
         probe.switch_once_started("pd")
         yield probe
@@ -83,7 +83,7 @@ def test_a_restarted_simulator_is_not_given_the_old_goal(probe):
     start_moving(probe)
     old_run = probe.state().header.frame_id
     assert probe.graph.stop("simulator") == 0
-    probe.graph.start("simulator")
+    probe.graph.start("simulator", priority=0)
     probe.graph.wait_for(lambda: probe.state().header.frame_id != old_run)
     probe.wait_until_active("lqr")
     positions = np.array([state.position for state in probe.run_for(0.5)])

@@ -46,7 +46,7 @@ def apply(probe, effort):
 @pytest.fixture(scope="module")
 def real_time():
     with Graph() as graph:
-        graph.start("simulator")
+        graph.start("simulator", priority=0)
         yield ArmProbe(graph)
 
 
@@ -151,7 +151,9 @@ def test_a_light_wrist_obeys_its_damping_its_friction_and_its_stop(tmp_path):
         )
     )
     with Graph() as graph:
-        graph.start("simulator", robot=str(path), initial_position=1.5, command_timeout=3600)
+        graph.start(
+            "simulator", robot=str(path), initial_position=1.5, command_timeout=3600, priority=0
+        )
         probe = ArmProbe(graph, path)
 
         def push(effort, seconds):

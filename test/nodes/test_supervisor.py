@@ -30,7 +30,7 @@ def running():
     with Graph("left") as graph:
         graph.start("supervisor", controllers=["pd", "lqr"])
         graph.start("pd_controller")
-        graph.start("simulator")
+        graph.start("simulator", priority=0)
         probe = ArmProbe(graph)
         probe.wait_until_active("pd")
         yield probe
