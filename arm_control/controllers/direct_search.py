@@ -58,6 +58,9 @@ class DirectSearch(SamplingController):
     _x: Vector  # what is searched: acceleration beyond the reference's, or if classic, effort
     _ahead: Vector  # the effort that the reference needs
     _tick: int
+    _set_up: Callable[..., Any]
+    _descend: Loop
+    _choose: Callable[..., Any]
 
     def __init__(
         self, arm: Arm, dt: float = 0.001, seed: int = 0, cost: Cost | None = None, **params: Any

@@ -32,7 +32,7 @@ from arm_control.model import Arm
 from arm_control.model.inverse_kinematics import Stepwise
 from arm_control.motion import Reference
 
-_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03)
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 _LEAST_CAUTION, _MOST_CAUTION = 1e-4, 1e6
 _ACTIVE_SET_PASSES = 2
 
@@ -110,8 +110,8 @@ class Solver:
         residuals[:, 2 * n : 3 * n] = u
         x = np.zeros((knots, 2 * n))
         plan = Plan(x, u, x, residuals, math.inf)
-        steps, gains, _ = self._regulate(problem, plan, self._derivatives(problem, plan))
-        return self._try(problem, start, x, u, gains, steps, 1.0)
+        _, gains, _ = self._regulate(problem, plan, self._derivatives(problem, plan))
+        return self.roll_out(problem, start, x, u, gains)
 
     def improve(self, problem: Problem, plan: Plan, tolerance: float = 1e-9) -> Stepwise[Plan]:
         """Do one iteration. The plan has converged when it promises under `tolerance` of gain."""

@@ -94,7 +94,7 @@ class Guide:
             if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
                 self._spline, self._place = self.timing.stop(t, Reference(q, qd, qdd)), None
             place = _place_of(self.goal)
-            if place is None or not np.array_equal(place, self._place):
+            if place is None or self._place is None or not np.array_equal(place, self._place):
                 self._place, self._work = place, self._plan(self.goal)
                 self._searching = isinstance(self.goal, (PointGoal, PoseGoal))
         if self._work and next(self._work, True):

@@ -170,3 +170,15 @@ def test_a_law_that_returns_the_wrong_shape_is_named(arm):
 
     with pytest.raises(ArmControlError, match=r"Short\.torque must return 2 efforts"):
         Short(arm).step(0, arm.home, [0, 0])
+
+
+def test_a_riccati_equation_with_no_solution_leaves_the_arm_held(arm):
+    def deaf(q, qd, u):
+        return q, 1.5 * qd
+
+    controller = make_controller("lqr", arm, plant=deaf, linearisation="fdsa")
+    controller.set_params(disturbance_estimate=False)
+    controller.set_goal(JointGoal(arm.home + 1))
+    with pytest.warns(ArmControlWarning, match="drops its goal and holds"):
+        run = close_loop(controller, Plant(arm), 0.2)
+    np.testing.assert_allclose(run.q[-1], arm.home, atol=1e-3)
