@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, clip, maximum, sqrt
+from arm_control.codegen import Kernel, clip, less, maximum, sqrt, where
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 
@@ -115,7 +115,9 @@ class Compensation:
 
         net = u - friction - estimate - arm.damping * (last_qd + qd) / 2
         motion = (last_q + q) / 2, (last_qd + qd) / 2, (qd - last_qd) / elapsed
-        estimate = clip(estimate + share * self._unexplained(*motion, net), -effort, effort)
+        surprise = self._unexplained(*motion, net)
+        surprise = where(less(abs(surprise), np.inf), surprise, 0.0)  # NaN would stay for ever.
+        estimate = clip(estimate + share * surprise, -effort, effort)
 
         friction = arm.friction * qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * arm.joint_scale) ** 2)
         handover = handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0)

@@ -172,13 +172,10 @@ def test_a_law_that_returns_the_wrong_shape_is_named(arm):
         Short(arm).step(0, arm.home, [0, 0])
 
 
-def test_a_riccati_equation_with_no_solution_leaves_the_arm_held(arm):
-    def deaf(q, qd, u):
-        return q, 1.5 * qd
-
-    controller = make_controller("lqr", arm, plant=deaf, linearisation="fdsa")
-    controller.set_params(disturbance_estimate=False)
+@pytest.mark.parametrize(("name", "options"), [("spsa", {}), ("lqr", {"linearisation": "fdsa"})])
+def test_a_black_box_that_has_blown_up_leaves_the_arm_held(arm, name, options):
+    controller = make_controller(name, arm, plant=lambda q, qd, u: (q, qd + np.inf), **options)
     controller.set_goal(JointGoal(arm.home + 1))
     with pytest.warns(ArmControlWarning, match="drops its goal and holds"):
-        run = close_loop(controller, Plant(arm), 0.2)
+        run = close_loop(controller, Plant(arm), 0.1)
     np.testing.assert_allclose(run.q[-1], arm.home, atol=1e-3)
