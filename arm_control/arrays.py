@@ -13,16 +13,27 @@ from arm_control.errors import ArmControlError
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 Vector: TypeAlias = Array
 
+MAX_NUMBERS = 2**28  # 2 GiB of floats
+
 
 def as_floats(name: str, value: object) -> Array:
     """Return `value` as a C-ordered float array, copying only if it is not one already."""
     try:
+        # A range or a broadcast view can stand for far more memory than it takes.
+        if isinstance(value, range):
+            _require_room(name, len(value))
         array = np.asarray(value)
+        _require_room(name, array.size)
         if array.dtype.kind in "fiuO" and value is not None:
             return np.asarray(array, dtype=float, order="C")
     except (TypeError, ValueError, OverflowError):
         pass
     raise ArmControlError(f"{name} must be an array of real numbers, not {reprlib.repr(value)}.")
+
+
+def _require_room(name: str, size: int) -> None:
+    if size > MAX_NUMBERS:
+        raise ArmControlError(f"{name} holds {size} numbers, past the limit of {MAX_NUMBERS}.")
 
 
 def require_finite(name: str, array: Array) -> None:

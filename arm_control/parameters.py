@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,6 +23,9 @@ from arm_control.errors import ArmControlError, suggest
 PerJoint: TypeAlias = "float | tuple[float, ...]"
 
 P = TypeVar("P", bound="Parameters")
+
+_LIST = re.compile(r"\[(.*)]", re.DOTALL)
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,10 @@ class Spec:
         if not (self.per_joint or isinstance(self.default, tuple)):
             return self._check_one(name, value, type(self.default))
         kind = str if self.choices else float
+        if isinstance(value, str) and (listed := _LIST.fullmatch(value.strip())):
+            # ROS has no type for [0, 0.5], so `ros2 param set` sends it as text.
+            items = listed[1].split(",") if listed[1].strip() else []
+            value = [item.strip().strip("'\"") for item in items]
         if not isinstance(value, (list, tuple)):
             item = self._check_one(name, value, kind)
             if self.per_joint:
@@ -67,7 +75,9 @@ class Spec:
             return value
         number = _number(value)
         if not math.isfinite(number):
-            raise ArmControlError(f"{name} must be a finite number, not {shown}.")
+            comma = isinstance(value, str) and _DECIMAL_COMMA.fullmatch(value)
+            hint = " Write a decimal point, or a list in brackets." if comma else ""
+            raise ArmControlError(f"{name} must be a finite number, not {shown}.{hint}")
         if kind is int and not number.is_integer():
             raise ArmControlError(f"{name} must be a whole number, not {shown}.")
         if not self.low <= number <= self.high:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -53,8 +54,13 @@ def run(args: argparse.Namespace) -> int:
 
 def _positions(words: list[str], arm: Arm) -> Vector:
     """Take `0.1 0.2`, and also `0.1,0.2` and `[0.1, 0.2]`, as other programs print them."""
-
-    numbers = " ".join(words).strip("[]() ").replace(",", " ").split()
+    text = " ".join(words).strip("[]() ")
+    if re.search(r"\d,\d", text) and re.search(r"[\d.]\s+[-+.\d]", text):
+        raise ArmControlError(
+            f"--q {text} is ambiguous. Write decimal points, and either spaces or commas "
+            "between the numbers."
+        )
+    numbers = text.replace(",", " ").split()
     if len(numbers) != arm.dof:
         raise ArmControlError(
             f"--q has {len(numbers)} values, but the arm has {arm.dof} joints: "

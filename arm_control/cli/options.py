@@ -21,7 +21,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "re
     add(
         "--robot",
         help="two_link, three_link (the default), seven_link, a URDF or xacro file, "
-        "or a package:// URL",
+        "or a package:// URL; xacro arguments follow it, as in 'arm.xacro prefix:=left_'",
     )
     add("--tip", metavar="LINK", help="the link to control (default: the evident end of the arm)")
     add("--base", metavar="LINK", help="the link that goals are given in (default: the root)")

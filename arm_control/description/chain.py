@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from arm_control.arrays import Array, Vector, checked
 from arm_control.description.robot import Inertial, Joint, Mimic, Robot
 from arm_control.description.tips import evident_tip
 from arm_control.description.transforms import inverse, rigid, rotation_with_z_along, snapped
-from arm_control.errors import ArmControlError, suggest
+from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 MAX_BODIES = 100
 
@@ -91,6 +92,8 @@ def build_chain(robot: Robot, tip: str | None = None, base: str | None = None) -
         )
     moving = [j for j in robot.joints.values() if j.movable and _drive(j).joint in coordinates]
     for joint in moving:
+        if joint.flaw:
+            raise ArmControlError(joint.flaw)
         if joint in to_anchor:
             raise ArmControlError(
                 f"{joint.label} moves base {base!r}, and a mimic ties it to the arm. "
@@ -101,6 +104,10 @@ def build_chain(robot: Robot, tip: str | None = None, base: str | None = None) -
             f"{robot.source}: {len(moving)} joints move between {base!r} and {tip!r}, and the "
             f"limit is {MAX_BODIES}. Choose a nearer base or tip."
         )
+    for joint in robot.joints.values():
+        if joint.flaw:
+            message = f"{joint.flaw} It is not part of the arm, and stays locked."
+            warnings.warn(message, ArmControlWarning, stacklevel=2)
     return _assemble(robot, base, tip, coordinates, moving)
 
 

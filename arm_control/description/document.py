@@ -19,6 +19,7 @@ from arm_control.errors import ArmControlError, ArmControlWarning
 MAX_BYTES = 8 * 2**20
 MAX_ELEMENTS = 100_000
 MAX_NESTING = 100
+MAX_ATTRIBUTES = 1000
 
 # A byte-order mark, or failing that the zero bytes around an opening ASCII character.
 _WIDE_ENCODINGS = (
@@ -28,11 +29,15 @@ _WIDE_ENCODINGS = (
     (rb"\xfe\xff|\0[^\0]", "utf-16-be"),
 )
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
+_ATTRIBUTE = re.compile(r"""(\s*)([\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*'))""")
+_PREFIXED = re.compile(r"[^:]+:[^\W\d][^:]*")
+_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,8}|#x[0-9a-fA-F]{1,8});)")
 # An unclosed section runs to the end, which keeps the scan linear.
 _MENDABLE = re.compile(
     r"<!\[CDATA\[.*?(?:]]>|\Z)"
     r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?.*?(?:\?>|\Z))"
-    r"|(?P<ampersand>&)(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,8}|#x[0-9a-fA-F]{1,8});)",
+    rf"|(?P<tag><[\w:.-]+)(?=\s)(?P<attributes>(?:{_ATTRIBUTE.pattern}){{1,{MAX_ATTRIBUTES}}})"
+    r"(?=\s*/?>)|(?P<text>&[^<]*)",
     re.DOTALL,
 )
 
@@ -64,8 +69,13 @@ def decode(data: str | bytes, source: str) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a \n")
 
     def mend(match: re.Match[str]) -> str:
-        if match["ampersand"]:
-            return "&amp;"
+        if match["text"]:
+            return _BARE_AMPERSAND.sub("&amp;", match[0])
+        if match["tag"]:
+            # A value may hold < or &, and the next attribute may follow with no space.
+            attributes = _ATTRIBUTE.findall(match["attributes"])
+            spaced = "".join((space or " ") + attribute for space, attribute in attributes)
+            return match["tag"] + _BARE_AMPERSAND.sub("&amp;", spaced).replace("<", "&lt;")
         if match["unclosed"] is not None:
             line = text.count("\n", 0, match.start()) + 1
             raise ArmControlError(f"{source}:{line}: this comment never ends. Close it with -->.")
@@ -125,6 +135,8 @@ def parse_xml(text: str, source: str) -> Element:
         elements.append(element)
         if len(opened) > MAX_NESTING:
             refuse(f"elements are nested deeper than the limit of {MAX_NESTING}.")
+        if len(attributes) > MAX_ATTRIBUTES:
+            refuse(f"<{tag}> has more attributes than the limit of {MAX_ATTRIBUTES}.")
         if len(elements) > MAX_ELEMENTS:
             refuse(f"there are more XML elements than the limit of {MAX_ELEMENTS}.")
 
@@ -146,6 +158,13 @@ def parse_xml(text: str, source: str) -> Element:
     try:
         parser.Parse(text.encode(errors="surrogatepass"), True)
     except expat.ExpatError as error:
+        if elements and not opened and elements[0].tag == "robot":
+            warnings.warn(
+                f"{source}:{error.lineno}: what follows </robot> is ignored.",
+                ArmControlWarning,
+                stacklevel=2,
+            )
+            return elements[0]
         problem = expat.ErrorString(error.code)
         if opened and problem in ("mismatched tag", "no element found"):
             problem = f"<{opened[-1].tag}> of line {opened[-1].line} is not closed"
@@ -156,8 +175,20 @@ def parse_xml(text: str, source: str) -> Element:
     return elements[0]
 
 
+def _standard(name: str) -> str:
+    """Return `name` without the colons that a parser with namespaces would refuse."""
+    return name if ":" not in name or _PREFIXED.fullmatch(name) else name.replace(":", "_")
+
+
 def to_text(root: Element) -> str:
     """Return standard XML for `root`, binding any vendor prefix that the file left unbound."""
+    for element in root.iter():
+        element.tag = _standard(element.tag)
+        element.attrib = {
+            _standard(name): value
+            for name, value in element.attrib.items()
+            if value or not name.startswith("xmlns:")
+        }
     names = {name for element in root.iter() for name in (element.tag, *element.attrib)}
     prefixes = {name.partition(":")[0] for name in names if ":" in name} - {"xml", "xmlns"}
     for prefix in sorted(prefixes):

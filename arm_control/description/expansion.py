@@ -17,6 +17,7 @@ from typing import Any, cast
 from xml.dom import minidom
 
 from arm_control.description.document import (
+    MAX_BYTES,
     MAX_ELEMENTS,
     Element,
     decode,
@@ -27,13 +28,16 @@ from arm_control.description.document import (
 from arm_control.description.locations import find_package
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
+# Of text that is read or evaluated, which counts again each time that a macro passes it on.
+MAX_CHARACTERS = 4 * MAX_BYTES
+
 # An attribute that carries "file number, line" through the expansion.
 _PLACE = "arm_control_place"
 _ARGUMENT = re.compile(r"""(?:<xacro:arg\s[^<>]*?name\s*=\s*|\$\(arg\s+|arg\()["']?([\w./-]+)""")
 _LOCK = threading.Lock()  # xacro keeps its state in module globals.
 
 
-def expand(path: Path, text: str, arguments: Mapping[str, object]) -> Element:
+def expand(path: Path, text: str, arguments: Mapping[str, str]) -> Element:
     """Return the plain URDF for the xacro file `path`, whose decoded text is `text`."""
     try:
         import xacro
@@ -45,7 +49,7 @@ def expand(path: Path, text: str, arguments: Mapping[str, object]) -> Element:
         ) from None
     expansion = _Expansion(xacro, path, text)
     with _LOCK:
-        root = expansion.run({str(name): str(value) for name, value in arguments.items()})
+        root = expansion.run(dict(arguments))
     known = {name for text in expansion.texts.values() for name in _ARGUMENT.findall(text)}
     for name in arguments:
         if name not in known:
@@ -65,7 +69,7 @@ class _Expansion:
         self._path = path
         self._eval_text = xacro.eval_text
         self._handle_macro_call = xacro.handle_macro_call
-        self._elements = 0
+        self._elements = self._characters = 0
         # xacro's errors have no line, so a failure is placed by the last thing it worked on.
         self._clue = ""
 
@@ -118,6 +122,7 @@ class _Expansion:
                 self._xacro.filestack.pop()
                 raise self._xacro.XacroException(str(error), exc=OSError()) from None
             self.texts[filename] = decode(data, filename)
+        self._count_text(self.texts[filename])
         root = parse_xml(self.texts[filename], filename)
         file = list(self.texts).index(filename)
         for element in cast("Iterator[Element]", root.iter()):
@@ -129,7 +134,10 @@ class _Expansion:
     def _evaluate(self, text: str, symbols: object) -> object:
         if "$" in text:
             self._clue = text
-        return self._eval_text(text, symbols)
+        value = self._eval_text(text, symbols)
+        if isinstance(value, str):
+            self._count_text(value)
+        return value
 
     def _visit(self, node: minidom.Element, *context: object) -> object:
         self._count()
@@ -144,6 +152,15 @@ class _Expansion:
         if self._elements > MAX_ELEMENTS:
             raise ArmControlError(
                 f"{self._path} expands to more XML elements than the limit of {MAX_ELEMENTS}."
+            )
+
+    def _count_text(self, text: str) -> None:
+        """Properties that repeat each other grow as XML entities do."""
+        self._characters += len(text)
+        if self._characters > MAX_CHARACTERS:
+            raise ArmControlError(
+                f"{self._path} expands to more text than the limit of "
+                f"{MAX_CHARACTERS // 2**20} MiB."
             )
 
     def _place(self) -> str:

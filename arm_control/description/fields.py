@@ -29,6 +29,7 @@ MAX_MAGNITUDE = 1e12
 
 _NUMBER = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf(inity)?)", re.I)
 _MOST_SUBJECTS_LISTED = 8
+_MOST_NAMES_SPELL_CHECKED = 20  # The search for a near name is slow.
 
 
 class Doubts:
@@ -100,10 +101,10 @@ class Fields:
         """Point out a child or attribute that is nearly one of `known`; others are a vendor's."""
         names = dict.fromkeys([*self.element.attrib, *(child.tag for child in self.element)])
         absent = [name for name in known if name not in names]
-        for name in names:
-            if name not in known and ":" not in name:
-                for meant in difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
-                    self.doubt(f"has {name!r}, which is ignored. Did you mean {meant!r}?")
+        unknown = [name for name in names if name not in known and ":" not in name]
+        for name in unknown[:_MOST_NAMES_SPELL_CHECKED]:
+            for meant in difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
+                self.doubt(f"has {name!r}, which is ignored. Did you mean {meant!r}?")
 
     def text(self, attribute: str) -> str:
         """Return an attribute that must be there."""

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arm_control.arrays import Vector
-from arm_control.description.fields import Fields
+from arm_control.description.fields import MAX_MAGNITUDE, Fields
 from arm_control.description.robot import Joint, Mimic
 from arm_control.errors import suggest
 
@@ -46,21 +45,26 @@ def read_joint(fields: Fields) -> Joint:
         for unused in fields.children("limit") + fields.children("dynamics"):
             fields.element.remove(unused.element)
         return joint
-    joint = replace(joint, axis=_read_axis(fields), mimic=_read_mimic(fields))
+    joint = _with_axis(replace(joint, mimic=_read_mimic(fields)), fields)
     return _with_start(_with_dynamics(_with_limits(joint, fields), fields), fields)
 
 
-def _read_axis(fields: Fields) -> Vector:
+def flawed(joint: Joint, fields: Fields, problem: str) -> Joint:
+    """Return the joint with a flaw that urdfdom overlooks, and that matters only on the arm."""
+    return replace(joint, flaw=joint.flaw or str(fields.error(problem)))
+
+
+def _with_axis(joint: Joint, fields: Fields) -> Joint:
     axis = fields.child("axis")
     if axis is None:
-        return np.array(_DEFAULT_AXIS)
-    direction = axis.numbers("xyz", 3)
+        return joint
+    direction = axis.numbers("xyz", 3, (0, 0, 0))
     length = math.hypot(*direction)
     if length < 1e-12:
-        raise axis.error('has a zero axis. Give its direction, such as xyz="0 0 1".')
+        return flawed(joint, axis, 'has a zero axis. Give its direction, such as xyz="0 0 1".')
     unit = np.array(direction) / length
     axis.write("xyz", *unit)
-    return unit
+    return replace(joint, axis=unit)
 
 
 def _read_mimic(fields: Fields) -> Mimic | None:
@@ -84,11 +88,12 @@ def _with_limits(joint: Joint, fields: Fields) -> Joint:
     unset = []
     if joint.kind != "continuous":
         lower, upper = (limit.number(end, 0.0, bounded=False) for end in ("lower", "upper"))
-        if lower > upper or lower == math.inf or upper == -math.inf:
-            raise limit.error(
-                f"has a lower limit of {lower:g}, which is not below its upper limit of {upper:g}."
-            )
-        if lower == upper == 0:
+        if lower > upper:
+            problem = f"of {lower:g}, which is not below its upper limit of {upper:g}."
+            joint = flawed(joint, limit, f"has a lower limit {problem}")
+        elif lower > MAX_MAGNITUDE or upper < -MAX_MAGNITUDE:
+            raise limit.error(f"has limits that allow no position within ±{MAX_MAGNITUDE:g}.")
+        elif lower == upper == 0:
             unset.append("position")
         else:
             joint = replace(joint, lower=lower, upper=upper)
@@ -113,7 +118,7 @@ def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
     dynamics.element.attrib.setdefault("damping", "0")
     damping, friction = dynamics.number("damping"), dynamics.number("friction", 0.0)
     if min(damping, friction) < 0:
-        raise dynamics.error("has negative damping or friction. Make it zero or more.")
+        return flawed(joint, dynamics, "has negative damping or friction. Make it zero or more.")
     return replace(joint, damping=damping, friction=friction)
 
 

@@ -39,24 +39,29 @@ def read_palette(robot: Fields) -> Palette:
 
 
 def read_link(link: Fields, palette: Palette) -> Link:
-    """Read a <link>. As in urdfdom, a flawed visual does not cost the robot."""
+    """Read a <link>. As in urdfdom, a flawed shape does not cost the robot."""
     link.check_spelling("name", "inertial", "visual", "collision")
     visuals = []
     for visual in link.children("visual"):
         try:
             visuals.append(_read_visual(visual, palette))
         except ArmControlError as error:
-            link.element.remove(visual.element)
-            problem = str(error).partition(f"{link.subject} ")[2]
-            visual.doubt(f"{problem} That visual is left out.")
+            _leave_out(link, visual, error)
     for collision in link.children("collision"):
-        for origin in collision.children("origin"):
-            if "quat_xyzw" in origin.element.attrib:
-                collision.origin()  # Unused here, but reading it rewrites it for others.
+        try:
+            collision.origin()  # Unused here, but reading it rewrites it for others.
+        except ArmControlError as error:
+            _leave_out(link, collision, error)
     element = link.element
     return Link(
         link.text("name"), element.source, element.line, _read_inertial(link), tuple(visuals)
     )
+
+
+def _leave_out(link: Fields, shape: Fields, error: ArmControlError) -> None:
+    link.element.remove(shape.element)
+    problem = str(error).partition(f"{link.subject} ")[2]
+    shape.doubt(f"{problem} That {shape.element.tag} is left out.")
 
 
 def _read_inertial(link: Fields) -> Inertial | None:
@@ -64,7 +69,11 @@ def _read_inertial(link: Fields) -> Inertial | None:
     if inertial is None or not inertial.children():
         return None
     inertial.check_spelling("origin", "mass", "inertia")
-    mass_fields = inertial.required_child("mass")
+    mass_fields = inertial.child("mass")
+    if mass_fields is None:
+        inertial.doubt("has no <mass> in its <inertial>, so it counts as massless.")
+        link.element[:] = [child for child in link.element if child.tag != "inertial"]
+        return None
     mass = mass_fields.number("value")
     if mass < 0:
         raise mass_fields.error(f"has a negative mass, {mass:g} kg. Make it zero or more.")

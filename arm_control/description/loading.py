@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 import os
+import re
 import reprlib
+import shlex
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,24 +23,50 @@ from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 SHIPPED_ARMS = ("two_link", "three_link", "seven_link")
 
+_FIRST_ARGUMENT = re.compile(r"\s[\w./-]+:=")
+
 
 def load_robot(robot: str | os.PathLike[str], xacro_args: Mapping[str, str] | None = None) -> Robot:
-    """Read a shipped arm by name, or a URDF or xacro file by path, package:// or file:// URL."""
+    """Read a shipped arm by name, or a URDF or xacro file by path, package:// or file:// URL.
+
+    Arguments may follow the name, as on xacro's command line: "arm.xacro prefix:=left_".
+    """
     if not isinstance(xacro_args, Mapping | None):
         raise ArmControlError(f"xacro_args must map names to values, not be {xacro_args!r}.")
+    robot, arguments = _split_arguments(robot)
+    arguments |= {str(name): str(value) for name, value in (xacro_args or {}).items()}
     path = _locate(robot)
     source = path.name if robot in SHIPPED_ARMS else str(path)
     text = decode(read_file(path), source)
     root = parse_xml(text, source)
     if ".xacro" in path.name.lower() or first_xacro_element(root) is not None:
-        root = expand(path, text, xacro_args or {})
-    elif xacro_args:
+        root = expand(path, text, arguments)
+    elif arguments:
         warnings.warn(
             f"{source} is plain URDF, so the xacro arguments have no effect.",
             ArmControlWarning,
             stacklevel=2,
         )
-    return replace(read_robot(root, source), path=path.absolute())
+    return replace(read_robot(root, source), path=path.absolute(), xacro_args=arguments)
+
+
+def _split_arguments(
+    robot: str | os.PathLike[str],
+) -> tuple[str | os.PathLike[str], dict[str, str]]:
+    """Return the robot's name, which may hold spaces, and the name:=value pairs after it."""
+    if not isinstance(robot, str) or os.path.exists(robot) or "<robot" in robot:
+        return robot, {}
+    if not (first := _FIRST_ARGUMENT.search(robot)):
+        return robot, {}
+    rest = robot[first.start() :].strip()
+    try:
+        arguments = dict(word.split(":=", 1) for word in shlex.split(rest))
+    except ValueError:
+        raise ArmControlError(
+            f"The xacro arguments {rest[:200]!r} must each be name:=value, with quotes around "
+            "a value that holds spaces."
+        ) from None
+    return robot[: first.start()].strip(), arguments
 
 
 def _locate(robot: object) -> Path:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import shlex
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from arm_control.arrays import Array, Vector
@@ -91,7 +92,10 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A joint of the URDF type `kind`. A limit that is not set is infinite."""
+    """A joint of the URDF type `kind`. A limit that is not set is infinite.
+
+    `flaw` is why it cannot be part of an arm. Like urdfdom, the reader takes such a joint.
+    """
 
     name: str
     kind: str
@@ -109,6 +113,7 @@ class Joint:
     start: float | None
     source: str
     line: int
+    flaw: str | None = None
 
     @property
     def label(self) -> str:
@@ -134,7 +139,7 @@ class Robot:
     """A checked description. `links` and `joints` list parents before their children.
 
     `xml` is the description as plain URDF, fit to publish. `source` names it in messages,
-    and `path` is its file, if it came from one.
+    and `path` is its file, if it came from one, expanded with `xacro_args`.
     """
 
     name: str
@@ -144,6 +149,13 @@ class Robot:
     links: dict[str, Link]
     joints: dict[str, Joint]
     path: Path | None = None
+    xacro_args: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def address(self) -> str:
+        """What to give `load_robot`, in any process and folder, to read this file again."""
+        arguments = (f"{name}:={shlex.quote(value)}" for name, value in self.xacro_args.items())
+        return " ".join([str(self.path), *arguments])
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {len(self.links)} links, from {self.source}>"

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 from arm_control.description.document import Element, decode, parse_xml, to_text
 from arm_control.description.fields import MAX_MAGNITUDE, Doubts, Fields
-from arm_control.description.joints import read_joint
+from arm_control.description.joints import flawed, read_joint
 from arm_control.description.links import read_link, read_palette
 from arm_control.description.robot import Joint, Link, Mimic, Robot
 from arm_control.errors import ArmControlError, suggest
 
 MAX_LINKS = 2000
+
+_MOST_NAMES_COMPARED = 100  # Every joint may need a suggestion, and each search is slow.
 
 
 def parse_urdf(text: str | bytes, source: str = "robot_description") -> Robot:
@@ -54,6 +56,9 @@ def read_robot(root: Element, source: str) -> Robot:
     joints = {name: read_joint(fields) for name, fields in joint_fields.items()}
     root_link, joints = _as_tree(links, joints)
     links = {name: links[name] for name in (root_link, *(j.child for j in joints.values()))}
+    for joint in joints.values():
+        if joint.mimic and joint.mimic.joint not in joints:
+            joints[joint.name] = _without_mimic(joint, joint_fields[joint.name], joints)
     for joint in _mimics_resolved(joints):
         joints[joint.name] = joint
         if (mimic := joint_fields[joint.name].child("mimic")) and joint.mimic:
@@ -126,6 +131,19 @@ def _as_tree(links: dict[str, Link], joints: dict[str, Joint]) -> tuple[str, dic
     return roots[0], ordered
 
 
+def _without_mimic(joint: Joint, fields: Fields, joints: dict[str, Joint]) -> Joint:
+    """Return a joint whose master does not exist, as when a gripper's macro lacks a prefix."""
+    mimics = fields.children("mimic")
+    for mimic in mimics:
+        fields.element.remove(mimic.element)
+    master = mimics[0].text("joint")
+    others = [name for name in joints if name != joint.name][:_MOST_NAMES_COMPARED]
+    problem = f"mimics joint {master!r}, which does not exist."
+    if others:
+        problem += f" {suggest(master, others)}"
+    return flawed(replace(joint, mimic=None), mimics[0], problem)
+
+
 def _mimics_resolved(joints: dict[str, Joint]) -> list[Joint]:
     """Return the mimic joints, each now following a joint that follows no other."""
     resolved: dict[str, Joint] = {}
@@ -135,11 +153,6 @@ def _mimics_resolved(joints: dict[str, Joint]) -> list[Joint]:
         master, multiplier, offset = joint, 1.0, 0.0
         seen = set()
         while (step := master.mimic) is not None:
-            if step.joint not in joints:
-                raise ArmControlError(
-                    f"{master.label} mimics joint {step.joint!r}, which does not exist. "
-                    f"{suggest(step.joint, (name for name in joints if name != master.name))}"
-                )
             if master.name in seen:
                 raise ArmControlError(
                     f"{master.label} is part of a cycle of mimics. One of them must lead."

@@ -26,6 +26,8 @@ _MERGE = "tag:yaml.org,2002:merge"
 _NULL = "tag:yaml.org,2002:null"
 _BOOL = "tag:yaml.org,2002:bool"
 _NOT_DECODED = "\N{REPLACEMENT CHARACTER}"
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_SPACING = re.compile(r"(^|[:,])[ \xa0]+", re.MULTILINE)
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -89,7 +91,8 @@ def _read_text(path: Path) -> str:
     else:
         encoding = "utf-8-sig"
     # A legacy code page does no harm in a comment. In a name or value it is refused later.
-    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    return _SPACING.sub(lambda match: match[0].replace("\xa0", " "), text)
 
 
 def _describe(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from arm_control.description import share_directory
 from arm_control.errors import ArmControlError, suggest
 from arm_control.experiments.parameter_file import Entry, Section, read_parameter_file
-from arm_control.parameters import Spec, param
+from arm_control.parameters import Spec, for_each_joint, param
 
 # For each node, the names of its parameters; with their declarations, ranges are checked too.
 Known: TypeAlias = "Mapping[str, Collection[str] | Mapping[str, Spec | None]]"
@@ -28,17 +28,28 @@ class Settings:
 
     def for_node(self, name: str, namespace: str = "") -> dict[str, Any]:
         """Return the values for one node, each of a type that a ROS parameter can hold."""
+        entries = self._entries(name, namespace)
+        values = {key: _clean(entry, self.known[name][key]) for key, entry in entries.items()}
+        # An empty list means "not set", and ROS cannot tell its type.
+        return {key: value for key, value in values.items() if value != []}
+
+    def check_lengths(self, dof: int, namespace: str = "") -> None:
+        """Refuse, by file and line, a per-joint list that does not fit an arm of `dof` joints."""
+        for name, specs in self.known.items():
+            for key, entry in self._entries(name, namespace).items():
+                spec = specs[key]
+                if spec and spec.per_joint and (value := spec.check(key, entry.value)):
+                    for_each_joint(f"{entry.where}: {key}", value, dof)
+
+    def _entries(self, name: str, namespace: str) -> dict[str, Entry]:
         path = [*_tokens(namespace), name]
-        specs = self.known.get(name, {})
-        values = {
-            entry.key: _clean(entry, specs[entry.key])
+        return {
+            entry.key: entry
             for section in self.sections
             if _matches(_pattern_tokens(section.pattern), path)
             for entry in section.entries
-            if entry.key in specs
+            if entry.key in self.known.get(name, {})
         }
-        # An empty list means "not set", and ROS cannot tell its type.
-        return {key: value for key, value in values.items() if value != []}
 
 
 def load_settings(params_file: str | Path | None = None, known: Known | None = None) -> Settings:

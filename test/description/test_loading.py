@@ -103,6 +103,17 @@ def test_xacro_takes_arguments_includes_and_find_without_ros(package):
 
 
 @needs_xacro
+def test_arguments_may_follow_the_name_and_are_kept_in_the_address(package):
+    path = write(package / "urdf/arm.xacro", robot(*CALLS))
+    read = load_robot(f"{path} length:=' 2'")
+    assert read.joints["elbow"].origin[0, 3] == 4
+    assert load_robot(read.address).xml == read.xml
+    assert load_robot(read.address, {"length": 3}).joints["elbow"].origin[0, 3] == 6
+    with pytest.raises(ArmControlError, match="must each be name:=value"):
+        load_robot(f"{path} length:=2 3")
+
+
+@needs_xacro
 def test_xacro_includes_by_relative_path_and_skips_an_optional_file(package, capsys):
     text = robot(
         '<xacro:include filename="absent.xacro" optional="true"/>',

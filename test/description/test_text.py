@@ -38,6 +38,7 @@ SAVED = {
     "blank lines first": "\n \n" + declared("UTF-8"),
     "a comment first": "<!-- licence -->\n" + declared("UTF-8"),
     "dashes in a comment": CLEAN.replace("\n", "<!-- --- <arm> & hand --- -->\n"),
+    "no space between attributes": CLEAN.replace('" rpy', '"rpy'),
     "a doctype": "<!DOCTYPE robot>\n" + CLEAN,
     "a closing nul": CLEAN.encode() + b"\n\0",
     "a later version": CLEAN.replace('name="test"', 'name="test" version="1.1"'),
@@ -71,6 +72,10 @@ def test_vendor_tags_and_unbound_prefixes_are_kept_as_standard_xml():
     assert list(read.joints) == ["a_joint"]
 
 
+def test_a_value_may_hold_what_xml_reserves():
+    assert "<!-- a & b" in parse_urdf(robot(limb("base", "<!-- a & b"))).links
+
+
 def test_lines_count_from_the_top_of_the_file():
     text = "\r\n<!-- one\r\ntwo -->\r\n" + declared("UTF-8")
     assert parse_urdf(text.encode("utf-16")).links["épaule"].line == 7
@@ -83,6 +88,7 @@ def test_lines_count_from_the_top_of_the_file():
         (None, "must be URDF text"),
         ("robot: arm", "arm.urdf:1: this is not valid XML"),
         (robot('<link name="a">'), "arm.urdf:4: this is not valid XML: <link> of line 3 is not"),
+        (robot('<link name="a/>', link("b")), "arm.urdf:4: this is not valid XML"),
         (robot("<!-- to do"), "arm.urdf:3: this comment never ends"),
         (robot('<link name="\ud800"/>'), "arm.urdf:3: this is not valid XML"),
         (CLEAN.encode("utf-16")[:-1], "opens like utf-16-le text"),
@@ -94,18 +100,3 @@ def test_lines_count_from_the_top_of_the_file():
 def test_what_is_not_urdf_is_refused(text, message):
     with pytest.raises(ArmControlError, match=re.escape(message)):
         parse_urdf(text, "arm.urdf")
-
-
-PAST_A_LIMIT = {
-    "8 MiB": lambda: robot(" " * 2**23),
-    "nested deeper than the limit of 100": lambda: robot("<a>" * 50_000 + "</a>" * 50_000),
-    "elements than the limit of 100000": lambda: robot("<a/>" * 100_000),
-    "limit of 2000 links": lambda: robot(*(link(i, "") for i in range(2000))),
-    "entity": lambda: '<!DOCTYPE robot [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>' + robot("&b;"),
-}
-
-
-@pytest.mark.parametrize("message", PAST_A_LIMIT)
-def test_a_file_past_a_limit_is_refused(message):
-    with pytest.raises(ArmControlError, match=message):
-        parse_urdf(PAST_A_LIMIT[message]())

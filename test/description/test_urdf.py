@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from support.reference import Reference, assert_close
 from support.urdf_text import INERTIA, inertial, joint, limb, link, mimic, robot
 
-from arm_control.description import Box, Cylinder, Mesh, Sphere, parse_urdf
+from arm_control.description import Box, Cylinder, Mesh, Sphere, build_chain, parse_urdf
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -116,6 +116,9 @@ DOUBTFUL = {
     "3: link 'arm' has an inertia that no real body has": one_link(
         inertial(inertia=INERTIA.replace("0.04", "0.4"))
     ),
+    "3: link 'arm' has no <mass>": one_link(f"<inertial>{INERTIA}</inertial>"),
+    "That collision is left out": one_link('<collision><origin quat_xyzw="0 0"/></collision>'),
+    "6: what follows </robot> is ignored": one_joint() + "\n</robot>",
     "3: link 'arm' has no <inertia>": one_link(inertial(inertia="")),
     "3: link 'arm' has no ixy": one_link(inertial(inertia=INERTIA.replace('ixy="0"', ""))),
     "no box, cylinder, sphere or mesh. That visual is left out": one_link(visual("<cone/>")),
@@ -159,17 +162,13 @@ REFUSED = {
     "value='1e999' in its <mass>, which must be finite": one_link(inertial("1e999")),
     "value='${m}' in its <mass>, which is xacro": one_link(inertial("${m}")),
     "3: link 'arm' has a negative mass": one_link(inertial(-1)),
-    "3: link 'arm' has no <mass>": one_link(f"<inertial>{INERTIA}</inertial>"),
     "rpy='0 0' in its <origin>, which must be 3 numbers": one_joint('<origin rpy="0 0"/>'),
     "both rpy and quat_xyzw": one_joint('<origin rpy="0 0 0" quat_xyzw="0 0 0 1"/>'),
     "has a zero quat_xyzw": one_joint('<origin quat_xyzw="0 0 0 0"/>'),
-    "4: joint 'elbow' has a zero axis": one_joint('<axis xyz="0 0 0"/>'),
     "unknown type 'Revolute'. Did you mean 'revolute'?": one_joint(kind="Revolute"),
     "is revolute but has no <limit>": one_joint(limit=""),
-    "not below its upper limit": one_joint(limit='<limit lower="1" upper="-1"/>'),
-    "negative damping": one_joint('<dynamics damping="-1"/>'),
+    "limits that allow no position": one_joint(limit='<limit lower="inf" upper="inf"/>'),
     "starts at 3, outside its limits": one_joint('<start position="3"/>'),
-    "mimics joint 'wrist', which does not exist": one_joint(mimic("wrist")),
     "4: joint 'elbow' is part of a cycle of mimics": one_joint(mimic("elbow")),
     "3: a link has no name": robot("<link/>"),
     "3: link 'base' is a duplicate: the name is taken at arm.urdf:2": robot(link("base")),
@@ -186,3 +185,22 @@ def test_an_ambiguous_file_is_refused_with_file_line_and_cause(message):
     with pytest.raises(ArmControlError, match=r"^arm\.urdf:\d+: ") as refusal:
         parse_urdf(REFUSED[message], "arm.urdf")
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "message"),
+    [
+        ({"inside": '<axis xyz="0 0 0"/>'}, "has a zero axis"),
+        ({"inside": "<axis/>"}, "has a zero axis"),
+        ({"inside": '<dynamics damping="-1"/>'}, "has negative damping"),
+        ({"inside": mimic("a_jiont")}, "mimics joint 'a_jiont', .* Did you mean 'a_joint'"),
+        ({"limit": '<limit lower="1" upper="-1" effort="1" velocity="1"/>'}, "has a lower limit"),
+    ],
+)
+def test_a_flaw_that_urdfdom_overlooks_is_refused_only_on_the_arm(flaw, message):
+    read = parse_urdf(robot(limb("base", "a"), limb("a", "finger", **flaw)), "arm.urdf")
+    message = f"^arm.urdf:4: joint 'finger_joint' {message}"
+    with pytest.raises(ArmControlError, match=message):
+        build_chain(read, "finger")
+    with pytest.warns(ArmControlWarning, match=f"{message}.* stays locked"):
+        assert build_chain(read, "a").bodies[0].mass == 2

@@ -110,9 +110,10 @@ TEXT = "# Größe\n" + section("stiffness: 2")
         TEXT.encode("utf-32"),
         TEXT.encode("latin-1"),
         TEXT.replace("\n", "\r\n"),
+        TEXT.replace(" ", "\N{NO-BREAK SPACE}"),
         f"\n\n---\n{TEXT}...\n",
     ],
-    ids=["bom", "utf-16", "utf-16-be", "utf-32", "latin-1", "crlf", "markers"],
+    ids=["bom", "utf-16", "utf-16-be", "utf-32", "latin-1", "crlf", "from a web page", "markers"],
 )
 def test_files_read_alike_however_they_were_saved(load, content):
     assert load(content).for_node("left_node") == load(TEXT).for_node("left_node")
@@ -152,6 +153,16 @@ def test_a_file_without_values_changes_nothing(load, content):
 def test_mistakes_are_refused_by_file_line_and_cause(load, content, line, cause):
     with pytest.raises(ArmControlError, match=rf"my gains\.yaml:{line}: .*{re.escape(cause)}"):
         load(content)
+
+
+def test_a_list_must_fit_the_arm_unless_a_later_value_replaces_it(load):
+    settings = load(section("stiffness: [1, 2]") + section("stiffness: 3", name="/a/left_node"))
+    settings.check_lengths(2)
+    settings.check_lengths(3, "a")
+    with pytest.raises(
+        ArmControlError, match=r"gains\.yaml:3: stiffness has 2 values, .* 3 joints"
+    ):
+        settings.check_lengths(3)
 
 
 def test_files_past_the_limits_are_refused(load, tmp_path):
