@@ -183,6 +183,9 @@ def _cause(error: BaseException) -> str:
         if isinstance(inner, RecursionError):
             return "a xacro macro or include calls itself without end."
         if type(inner).__name__ == "ArgException":
-            return f"xacro argument {str(inner)!r} has no value. Pass one, or give it a default."
+            return (
+                f"xacro argument {str(inner)!r} has no value. Give it a default, or put "
+                f"{inner}:=VALUE after the file's name, in the same quotes."
+            )
         inner = getattr(inner, "exc", None)
     return f"xacro failed: {' '.join(str(error).split())}"
