@@ -126,9 +126,6 @@ def keep_up(
     rounds = math.ceil(seconds / turn)
     with running(graph, legs) as ours, running(twin, legs) as theirs, background():
         for _ in range(rounds):
-            ours.pause(True)
-            theirs.pause(False)
-            theirs.run(seconds / rounds, tallies["echo"])
             theirs.pause(True)
             ours.pause(False)
             for name in graph.controllers:
@@ -139,6 +136,10 @@ def keep_up(
                 for other, pid in idle.items():
                     tallies[other].idle_cpu += cpu_seconds(pid) - before[other]
                     tallies[other].idle_seconds += time.monotonic() - began
+            # Last, so that the twin's nodes have finished starting by its first turn.
+            ours.pause(True)
+            theirs.pause(False)
+            theirs.run(seconds / rounds, tallies["echo"])
     return tallies
 
 
