@@ -33,6 +33,11 @@ TO_RUN = [
     "ros-jazzy-trajectory-msgs",
     "ros-jazzy-visualization-msgs",
 ]
+# Where the wheels do not exist, the `ros` extra asks for nothing, and the library still installs.
+MARKER = (
+    'sys_platform == "linux" and platform_machine == "x86_64" '
+    'and implementation_name == "cpython" and python_version < "3.14"'
+)
 
 
 def available() -> bool:
