@@ -38,7 +38,13 @@ class SearchParams(ControllerParams):
     preset: str = param(
         "scale_free", "", "The search and its cost.", choices=("scale_free", "classic")
     )
-    iterations: int = param(10, "", "Iterations on each tick.", low=1, high=200)
+    iterations: int = param(
+        0,
+        "",
+        "Iterations on each tick. Zero: ten, or one for each joint if that is more.",
+        low=0,
+        high=200,
+    )
     look_ahead: float = param(0.1, "s", "How far ahead the cost is taken.", low=0.005, high=1)
     tip_weight: float = param(1.0, "", "Cost of tip error, in reaches.", low=0, high=100)
     velocity_weight: float = param(0.05, "", "Cost of velocity error.", low=0, high=100)
@@ -192,7 +198,8 @@ class DirectSearch(SamplingController):
         scene = (8 if self._user_cost else 5) * n + _NUMBERS
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
-        self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, self.params.iterations, n))
+        iterations = self.params.iterations or max(10, n)
+        self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, iterations, n))
         self._inertia, self._ahead = np.eye(n), self._zeros
         self._score: Callable[..., Any] = self._look_ahead
         self._cost: Callable[..., Any] = Kernel(self._sample, {"x": n, "shift": n, "scene": scene})

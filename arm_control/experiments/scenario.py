@@ -72,6 +72,7 @@ class Scenario:
         arm = Arm.from_urdf(
             values["robot"], values["tip"] or None, values["base"] or None, values["gravity"]
         )
+        settings.check_lengths(arm.dof, namespace)
         dt = 1.0 / values["rate"]
         return cls(settings, namespace, arm, values["controller"], dt, values["seed"])
 
