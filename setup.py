@@ -41,16 +41,17 @@ setup(
         shared("launch"),
         shared("urdf"),
     ],
-    install_requires=["numpy>=1.21", "PyYAML", "rich", "scipy", "xacro"],
+    install_requires=["matplotlib", "numpy>=1.21", "PyYAML", "rich", "scipy", "xacro"],
     extras_require={
         "ros": [f"{wheel}; {ros_wheels.MARKER}" for wheel in ros_wheels.TO_RUN],
+        "tune": ["optuna>=4"],
         # colcon runs pytest only if it finds it in this extra.
         "test": [
             "hypothesis",
             "import-linter",
-            "matplotlib",
             "mujoco",
             "mypy",
+            "optuna>=4",
             "pin==4.0.0",
             "pytest",
             "pytest-xdist",
@@ -58,7 +59,7 @@ setup(
             "types-PyYAML",
         ],
         # Crocoddyl 3.2.1 crashes with pin 4.1.
-        "bench": ["crocoddyl==3.2.1", "matplotlib", "mujoco", "pin==4.0.0"],
+        "bench": ["crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
     },
     entry_points={
         "console_scripts": [

@@ -40,6 +40,8 @@ class Spec:
     choices: tuple[str, ...]
     per_joint: bool
     shapes_kernel: bool
+    tune: tuple[float, float] | None
+    tune_if: Mapping[str, Any]
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` in the parameter's own type, or refuse it."""
@@ -106,16 +108,22 @@ def param(
     choices: tuple[str, ...] = (),
     per_joint: bool = False,
     shapes_kernel: bool | None = None,
+    tune: tuple[float, float] | None = None,
+    tune_if: Mapping[str, Any] | None = None,
 ) -> Any:
     """Declare a field of a `Parameters` dataclass. Its type is that of `default`.
 
     A tuple holds names if there are `choices`, else numbers. A `per_joint` parameter takes one
     number or a list. One that `shapes_kernel` is a constant of the compiled code, so it cannot
     change while its controller is active; unless stated, only floats do not.
+
+    `arm-control tune` searches the range `tune`, if other parameters have the values in `tune_if`.
     """
     if shapes_kernel is None:
         shapes_kernel = bool(choices) or not (per_joint or isinstance(default, (float, tuple)))
-    spec = Spec(default, unit, help, low, high, choices, per_joint, shapes_kernel)
+    spec = Spec(
+        default, unit, help, low, high, choices, per_joint, shapes_kernel, tune, tune_if or {}
+    )
     return dataclasses.field(default=default, metadata={"spec": spec})
 
 

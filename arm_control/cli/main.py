@@ -23,6 +23,8 @@ COMMANDS = {
     "up": "start the nodes and hold still until Ctrl-C",
     "inspect": "show what was read from a robot, and its maths at a pose",
     "simulate": "run one controller on one task in one process, as fast as it goes",
+    "compare": "run several controllers on one task, and write a report",
+    "tune": "search a controller's gains for an arm and a task",
 }
 
 FAILED_RUN = 1
