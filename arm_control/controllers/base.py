@@ -52,7 +52,13 @@ class ControllerParams(LimitParams):
         True, "", "Cancel what the model misses. Off: the textbook law.", shapes_kernel=False
     )
     disturbance_bandwidth: float = param(
-        40.0, "rad/s", "How quickly the estimate follows.", low=0.1, high=500
+        40.0,
+        "rad/s",
+        "How quickly the estimate follows.",
+        low=0.1,
+        high=500,
+        tune=(5, 150),
+        tune_if={"disturbance_estimate": True},
     )
     send_gravity: bool = param(
         True, "", "Off: leave gravity out, for drives that add it.", shapes_kernel=False
@@ -174,6 +180,14 @@ class Controller:
     def arrival_time(self) -> float:
         """When the reference comes to rest at the goal. Infinite until it has been planned."""
         return self._guide.arrival_time
+
+    @property
+    def model_evaluations(self) -> int | None:
+        """How often the law consulted the model in the last step, if it says.
+
+        One evaluation is a call of the dynamics or of their derivative, or one predicted outcome.
+        """
+        return None
 
     # What the laws of this package override.
 

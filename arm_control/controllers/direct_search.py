@@ -29,6 +29,7 @@ _WALL = 100.0  # the cost of a radian past a joint limit
 _FARTHEST = 30.0  # rad/s² in one jump
 _NUMBERS = 7  # that end a scene, after its rows of joint values
 _CLASSIC_TOLERANCE = 1e-5  # N m, summed over the joints
+_SCALE_FREE, _CLASSIC = {"preset": "scale_free"}, {"preset": "classic"}
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,40 @@ class SearchParams(ControllerParams):
         low=0,
         high=200,
     )
-    look_ahead: float = param(0.1, "s", "How far ahead the cost is taken.", low=0.005, high=1)
-    tip_weight: float = param(1.0, "", "Cost of tip error, in reaches.", low=0, high=100)
-    velocity_weight: float = param(0.05, "", "Cost of velocity error.", low=0, high=100)
-    classic_position_weight: float = param(1000.0, "1/m", "Cost of distance.", low=0, high=1e6)
-    classic_velocity_weight: float = param(100.0, "s²", "Cost of speed.", low=0, high=1e6)
-    classic_step: float = param(0.101, "", "Spall's a: the step size.", low=1e-9, high=1e4)
+    look_ahead: float = param(
+        0.1, "s", "How far ahead the cost is taken.", low=0.005, high=1, tune=(0.02, 0.3)
+    )
+    tip_weight: float = param(
+        1.0,
+        "",
+        "Cost of tip error, in reaches.",
+        low=0,
+        high=100,
+        tune=(0.1, 10),
+        tune_if=_SCALE_FREE,
+    )
+    velocity_weight: float = param(
+        0.05, "", "Cost of velocity error.", low=0, high=100, tune=(0.005, 1), tune_if=_SCALE_FREE
+    )
+    classic_position_weight: float = param(
+        1000.0, "1/m", "Cost of distance.", low=0, high=1e6, tune=(100, 1e4), tune_if=_CLASSIC
+    )
+    classic_velocity_weight: float = param(
+        100.0, "s²", "Cost of speed.", low=0, high=1e6, tune=(1, 1e3), tune_if=_CLASSIC
+    )
+    classic_step: float = param(
+        0.101,
+        "",
+        "Spall's a: the step size.",
+        low=1e-9,
+        high=1e4,
+        tune=(1e-3, 10),
+        tune_if=_CLASSIC,
+    )
     classic_stability: float = param(0.193, "", "Spall's A: damps early steps.", low=0, high=1e3)
-    classic_perturbation: float = param(0.0277, "N m", "Spall's c.", low=1e-9, high=1e3)
+    classic_perturbation: float = param(
+        0.0277, "N m", "Spall's c.", low=1e-9, high=1e3, tune=(1e-3, 1), tune_if=_CLASSIC
+    )
 
 
 class DirectSearch(SamplingController):
@@ -64,6 +91,7 @@ class DirectSearch(SamplingController):
     _x: Vector  # what is searched: acceleration beyond the reference's, or if classic, effort
     _ahead: Vector  # the effort that the reference needs
     _tick: int
+    _iterations: float  # that the classic search took, which may stop early
     _set_up: Callable[..., Any]
     _descend: Loop
     _choose: Callable[..., Any]
@@ -89,7 +117,8 @@ class DirectSearch(SamplingController):
             self._ahead = np.minimum(np.maximum(ahead, state.low), state.high)
         if self._is_classic:
             guess = x + self._ahead - last_ahead
-            self._x, _, _ = self._descend(guess, 1.0, signs, scene, state.low, state.high, gains)
+            self._x, k, _ = self._descend(guess, 1.0, signs, scene, state.low, state.high, gains)
+            self._iterations = k - 1
             return self._x
         if self._is_black_box:
             self._inertia = self._model.inertia(state.q)
@@ -100,7 +129,19 @@ class DirectSearch(SamplingController):
     def restart(self) -> None:
         """Forget the last answer."""
         self._x = self._ahead = self._zeros
-        self._tick = 0
+        self._tick = self._iterations = 0
+
+    @property
+    def model_evaluations(self) -> int:
+        """The samples of the cost, and the effort for the result."""
+        direction, gradient = self._samples()
+        if self._is_classic:
+            return int(self._iterations) * gradient + 1
+        return int(self.params.iterations) * (direction + 3) + 2 + 2 * self._is_black_box
+
+    def _samples(self) -> tuple[int, int]:
+        """Return how many samples `_direction` takes, and how many `_gradient` does."""
+        raise NotImplementedError
 
     def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
         """Return a direction to search along, about a unit long in each joint."""

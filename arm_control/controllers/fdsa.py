@@ -29,6 +29,9 @@ class Fdsa(DirectSearch):
 
     Params = FdsaParams
 
+    def _samples(self) -> tuple[int, int]:
+        return 2 * self.arm.dof, 2 * self.arm.dof
+
     def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
         slopes = self._differences(x, self.arm.joint_scale, scene)
         length = sqrt(slopes @ slopes)

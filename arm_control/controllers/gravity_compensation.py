@@ -26,6 +26,11 @@ class GravityCompensation(Controller):
         """Return the effort that carries the arm's weight, and slows it."""
         return self.arm.inverse_dynamics(state.q, 0 * state.qd, -self.params.kv * state.qd)
 
+    @property
+    def model_evaluations(self) -> int:
+        """One call of inverse dynamics."""
+        return 1
+
     def reference(self, t: float) -> Reference:
         """Return the last measured pose: wherever the arm is, it is meant to be."""
         return self._here

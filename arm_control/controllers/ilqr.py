@@ -43,8 +43,12 @@ class IlqrParams(ControllerParams):
     knot_time: float = param(
         0.01, "s", "Time between knots, and between plans.", low=1e-3, high=0.1, shapes_kernel=True
     )
-    position_weight: float = param(2.5e5, "1/s⁴", "Cost of position error.", low=1, high=1e10)
-    velocity_weight: float = param(1200.0, "1/s²", "Cost of velocity error.", low=0, high=1e6)
+    position_weight: float = param(
+        2.5e5, "1/s⁴", "Cost of position error.", low=1, high=1e10, tune=(1e3, 2.5e7)
+    )
+    velocity_weight: float = param(
+        1200.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, tune=(10, 3e4)
+    )
 
 
 class Ilqr(Controller):
@@ -88,6 +92,11 @@ class Ilqr(Controller):
         if self._solver.sampler:
             self._solver.sampler.restart()
 
+    @property
+    def model_evaluations(self) -> int:
+        """u*, and the knots that this step's share of the planning went through."""
+        return 1 + self._solver.evaluations
+
     def solve(
         self, q: ArrayLike, goal: Goal, duration: float, qd: ArrayLike | None = None
     ) -> Solution:
@@ -104,6 +113,10 @@ class Ilqr(Controller):
         unlimited = self.limits._replace(effort=np.full(self.arm.dof, np.inf))
         target = plan_motion(self.arm, unlimited, *start, goal).destination
         return finish(self._optimise(self.limits, start, target, duration))
+
+    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+        self._solver.evaluations = 0
+        return self._guide.follow(t, q, qd, qdd)
 
     def _optimise(self, *problem: Any) -> Stepwise[Solution]:
         return optimise(self._solver, self.arm, self.seed, *problem)
@@ -125,6 +138,7 @@ class Ilqr(Controller):
         horizon = self._guide.spline.sample(state.t + self._offsets)
         horizon.q[:] += reference.q - horizon.q[0]  # as far as the leash has drawn it in
         ahead, low, high = self._knot(*horizon, self._vector)
+        solver.evaluations += len(ahead)
         problem = Problem(horizon, low, high, self._weights, self._zeros, self._user_weight)
         error = np.concatenate([state.q - reference.q, state.qd - reference.qd])
         plan = None

@@ -72,6 +72,7 @@ class Solver:
         user_cost: UserCost | None = None,
     ) -> None:
         self._arm, self.h, self._user_cost = arm, h, user_cost
+        self.evaluations = 0  # of the model, since the owner last cleared this
         n = arm.dof
         reference: dict[str, Any] = dict.fromkeys(("q*", "qd*", "qdd*"), n)
         bounds = {"low": 3 * n, "high": 3 * n, "weights": 6 * n}
@@ -134,6 +135,7 @@ class Solver:
 
     def _try(self, problem: Problem, start: Vector, x: Array, u: Array, *policy: Any) -> Plan:
         gains, steps, length = policy
+        self.evaluations += len(u)
         _, cost, x, u, residuals = self._forward(
             start, 0.0, x, u, steps, gains, length, *problem.reference, *problem[1:]
         )
@@ -141,6 +143,7 @@ class Solver:
 
     def _derivatives(self, problem: Problem, plan: Plan) -> Array:
         draw = self.sampler.draw() if self.sampler else ()
+        self.evaluations += len(plan.u) * (len(draw[0]) if draw else 1)
         return self._linearise(plan.x, plan.u, *problem.reference, problem.damping, *draw)[0]
 
     def _regulate(self, problem: Problem, plan: Plan, derivatives: Array) -> tuple[Any, ...]:

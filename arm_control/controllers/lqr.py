@@ -30,10 +30,16 @@ class LqrParams(ControllerParams):
 
     linearisation: str = linearisation_param()
     position_weight: PerJoint = param(
-        1.6e5, "1/s⁴", "Cost of position error.", low=1, high=1e10, per_joint=True
+        1.6e5,
+        "1/s⁴",
+        "Cost of position error.",
+        low=1,
+        high=1e10,
+        per_joint=True,
+        tune=(1e3, 2.5e7),
     )
     velocity_weight: PerJoint = param(
-        800.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, per_joint=True
+        800.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, per_joint=True, tune=(10, 3e4)
     )
 
 
@@ -61,6 +67,11 @@ class Lqr(SamplingController):
         self._ahead = self._zeros
         if self._sampler:
             self._sampler.restart()
+
+    @property
+    def model_evaluations(self) -> int:
+        """u* and M, and then the derivative or its samples."""
+        return 2 + (self._sampler.shapes["shifts"][0] if self._sampler else 1)
 
     def _problem(self, q: Vector, qd: Vector, *rest: Any) -> tuple[Any, ...]:
         """Return u*, M, A, B, B Bᵀ and Q."""

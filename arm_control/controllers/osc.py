@@ -29,13 +29,19 @@ class OscParams(ControllerParams):
     axes: tuple[str, ...] = param(
         (), "", "The tip's axes to control. Not set: all that the arm can.", choices=AXES
     )
-    kp: float = param(400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5)
-    kv: float = param(40.0, "1/s", "Damping of the tip.", low=0, high=1e3)
+    kp: float = param(400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5, tune=(25, 5000))
+    kv: float = param(40.0, "1/s", "Damping of the tip.", low=0, high=1e3, tune=(10, 200))
     posture_kp: PerJoint = param(
-        100.0, "1/s²", "Null-space pull to the planned joints.", low=0, high=1e5, per_joint=True
+        100.0,
+        "1/s²",
+        "Null-space pull to the planned joints.",
+        low=0,
+        high=1e5,
+        per_joint=True,
+        tune=(25, 1000),
     )
     posture_kv: PerJoint = param(
-        20.0, "1/s", "Null-space damping.", low=0, high=1e3, per_joint=True
+        20.0, "1/s", "Null-space damping.", low=0, high=1e3, per_joint=True, tune=(10, 100)
     )
     limit_kp: float = param(400.0, "1/s²", "Null-space push away from a limit.", low=0, high=1e5)
     limit_margin: float = param(0.2, "rad", "Where that push begins.", low=0, high=1)
@@ -73,6 +79,11 @@ class Osc(Controller):
 
         effort = arm.inverse_dynamics(state.q, state.qd, posture + mobility @ force)
         return effort + np.asarray(params.wrench) @ whole
+
+    @property
+    def model_evaluations(self) -> int:
+        """The mass matrix, and inverse dynamics."""
+        return 2
 
     def _posture(self, state: State, reference: Reference) -> Vector:
         """Return a₀. A margin gives way to the reference, so that any goal can be reached."""

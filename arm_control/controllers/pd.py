@@ -17,8 +17,10 @@ from arm_control.parameters import PerJoint, param
 class PdParams(ControllerParams):
     """Gains are per unit inertia, so they suit any arm. kv = 2 √kp damps critically."""
 
-    kp: PerJoint = param(400.0, "1/s²", "Stiffness.", low=0, high=1e5, per_joint=True)
-    kv: PerJoint = param(40.0, "1/s", "Damping.", low=0, high=1e3, per_joint=True)
+    kp: PerJoint = param(
+        400.0, "1/s²", "Stiffness.", low=0, high=1e5, per_joint=True, tune=(25, 5000)
+    )
+    kv: PerJoint = param(40.0, "1/s", "Damping.", low=0, high=1e3, per_joint=True, tune=(10, 200))
     coriolis: bool = param(
         False, "", "Cancel Coriolis effort too. That amplifies a wrong inertia model."
     )
@@ -28,6 +30,11 @@ class Pd(Controller):
     """Makes each joint act as a unit mass on a spring."""
 
     Params = PdParams
+
+    @property
+    def model_evaluations(self) -> int:
+        """One call of inverse dynamics."""
+        return 1
 
     def torque(self, state: State, reference: Reference) -> Vector:
         """Return the effort that gives the spring's acceleration."""

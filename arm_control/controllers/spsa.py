@@ -18,6 +18,9 @@ class Spsa(DirectSearch):
 
     Params = SearchParams
 
+    def _samples(self) -> tuple[int, int]:
+        return 0, 2
+
     def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
         return signs
 

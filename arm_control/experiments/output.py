@@ -6,6 +6,7 @@ import contextlib
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from arm_control.errors import ArmControlError
@@ -29,6 +30,15 @@ def check_writable(path: str | Path) -> Path:
     except (OSError, RuntimeError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
     raise ArmControlError(f"Cannot write {path}: {cause}.")
+
+
+def check_distinct(outputs: Iterable[str | Path], inputs: Iterable[str | Path | None]) -> None:
+    """Refuse to write over one of a command's own inputs, or twice to one file."""
+    taken = {Path(os.path.realpath(Path(path).expanduser())) for path in inputs if path}
+    for path in outputs:
+        if (target := check_writable(path)) in taken:
+            raise ArmControlError(f"Cannot write {path}: this command already uses that file.")
+        taken.add(target)
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:

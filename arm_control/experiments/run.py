@@ -13,7 +13,7 @@ import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
-from arm_control.experiments.tasks import Task
+from arm_control.experiments.tasks import Task, wrench_of
 
 if TYPE_CHECKING:
     from arm_control.controllers import Controller
@@ -38,11 +38,17 @@ class Recording:
     tip: Array
     reference_tip: Array  # where the controller's reference had the tip
     step_seconds: Vector  # wall time spent in the controller
+    evaluations: Vector | None = None  # of the model; NaN if the controller does not say
 
     @property
     def times(self) -> Vector:
         """Each row's time since the start."""
         return self.dt * np.arange(len(self.q))
+
+    @property
+    def error(self) -> Vector:
+        """Each row's distance from the tip to the reference."""
+        return np.asarray(np.linalg.norm(self.tip - self.reference_tip, axis=1))
 
 
 def run_task(
@@ -63,6 +69,7 @@ def run_task(
     plant.reset()
     for leg, rows in zip(task.legs, recording.legs, strict=True):
         controller.set_goal(leg.goal)
+        plant.wrench = wrench_of(leg.goal)
         for first in range(rows.start, rows.stop, _CHUNK):
             last = min(first + _CHUNK, rows.stop)
             try:
@@ -75,6 +82,7 @@ def run_task(
 
 
 def _record(arm: Arm, controller: Controller, plant: Plant, into: Recording, rows: slice) -> None:
+    assert into.evaluations is not None
     reference = np.empty_like(into.q[rows])
     for k in range(rows.start, rows.stop):
         t = plant.t
@@ -83,6 +91,7 @@ def _record(arm: Arm, controller: Controller, plant: Plant, into: Recording, row
         began = time.perf_counter()
         u = controller.step(t, q, qd)
         into.step_seconds[k] = time.perf_counter() - began
+        into.evaluations[k] = controller.model_evaluations
         reference[k - rows.start] = controller.reference(t)[0]
         plant.step(u)
         into.effort[k] = plant.effort
@@ -106,4 +115,4 @@ def _empty_recording(task: Task, dt: float, dof: int) -> Recording:
     steps = legs[-1].stop
     q, qd, effort = np.zeros((3, steps, dof))
     tip, reference_tip = np.zeros((2, steps, 3))
-    return Recording(task, dt, legs, q, qd, effort, tip, reference_tip, np.zeros(steps))
+    return Recording(task, dt, legs, q, qd, effort, tip, reference_tip, *np.zeros((2, steps)))

@@ -56,14 +56,19 @@ def joint_box(arm: Arm, limits: Limits, start: Vector) -> tuple[Vector, Vector]:
     return box
 
 
+def easiest_directions(arm: Arm, start: Vector) -> Array:
+    """Return the two directions in which the tip moves most easily, or as many as it has."""
+    directions, mobility, _ = np.linalg.svd(arm.jacobian(start)[:3] * arm.joint_scale)
+    basis = directions[:, : np.sum(mobility[:2] > 1e-3 * mobility[0] + 1e-12)].T
+    # LAPACK builds differ in the signs of singular vectors; a seed must mean one task everywhere.
+    return basis * np.sign(basis @ [1.0, np.e, np.pi])[:, None]
+
+
 def _planes(arm: Arm, start: Vector, turn: float, tries: int) -> Iterator[Array]:
     """Yield (2, 3) maps from the shape into the base frame, best first."""
-    directions, mobility, _ = np.linalg.svd(arm.jacobian(start)[:3] * arm.joint_scale)
-    if len(mobility) < 2 or mobility[1] <= 1e-3 * mobility[0] + 1e-12:
+    basis = easiest_directions(arm, start)
+    if len(basis) < 2:
         return
-    basis = directions[:, :2].T
-    # LAPACK builds differ in the signs of singular vectors; a seed must mean one task everywhere.
-    basis = basis * np.sign(basis @ [1.0, np.e, np.pi])[:, None]
     for size in _SIZES:
         for angle in turn + 2 * np.pi * np.arange(tries) / tries:
             cos, sin = np.cos(angle), np.sin(angle)

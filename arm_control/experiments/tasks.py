@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
-from arm_control.experiments.shapes import fit_points, joint_box
+from arm_control.experiments.shapes import easiest_directions, fit_points, joint_box
+from arm_control.experiments.waypoint_file import read_text, read_waypoints
+from arm_control.experiments.waypoints import joint_positions, timed_trajectory
 from arm_control.model import Arm, Limits
 from arm_control.motion import Goal, JointGoal, PointGoal, TrajectoryGoal, plan_motion
 
@@ -21,6 +25,21 @@ _HOLDING_TIME = 2.0  # s
 _LAP_TIME = 4.0  # s, unless the arm's limits call for more
 _LAP_POINTS = 129
 _LIMIT_SHARE = 0.5  # of the velocity limits, and of the effort that gravity leaves
+_PUSH_TIME = 1.5  # s, and as long again to recover
+_PUSH_ACCELERATION = 10.0  # rad/s² that a push would give the joint that yields most
+
+
+class PushedGoal(JointGoal):
+    """Stay at `q` while the plant's tip is pushed. The controller is not told of `force`."""
+
+    def __init__(self, q: Vector, force: Vector) -> None:
+        super().__init__(q)
+        self.force = checked("force", force, (3,))
+
+
+def wrench_of(goal: Goal) -> Vector:
+    """Return the force and torque that act on the tip for as long as `goal` holds."""
+    return np.append(goal.force, np.zeros(3)) if isinstance(goal, PushedGoal) else np.zeros(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +65,24 @@ class Task:
 
 
 def task_names() -> list[str]:
-    """Return the names that `make_task` takes."""
+    """Return the names that `make_task` takes, besides those of waypoint files."""
     return list(_TASKS)
 
 
-def check_task_name(name: str) -> None:
-    """Refuse an unknown name, which a command should do before it compiles anything."""
-    if name not in _TASKS:
-        raise ArmControlError(f"There is no task {name!r}. {suggest(name, _TASKS)}")
+def check_task_name(name: str) -> str:
+    """Refuse an unknown name, which a command should do before it compiles anything.
+
+    Return a name for the task that holds in any working directory.
+    """
+    if name in _TASKS:
+        return name
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib raises on an unknown user)
+    if not (path.suffix or os.sep in name or os.access(path, os.F_OK)):
+        raise ArmControlError(
+            f"There is no task {name!r}. {suggest(name, _TASKS)} A CSV file of waypoints does too."
+        )
+    read_text(path)
+    return str(path.absolute())
 
 
 def make_task(
@@ -61,12 +90,14 @@ def make_task(
 ) -> Task:
     """Lay out a task around `start_q`, within `limits` (the arm's own by default).
 
-    The seed turns the layout about the start.
+    The seed turns the layout about the start. If `name` is a waypoint file, nothing is turned.
     """
-    check_task_name(name)
+    source = check_task_name(name)
     start = checked("the start pose", start_q, (arm.dof,))
     limits = arm.limits if limits is None else limits
     JointGoal(start).check(arm, limits)
+    if name not in _TASKS:
+        return Task(name, _through_waypoints(arm, limits, start, Path(source)))
     turn = float(np.random.default_rng(seed).uniform(0, 2 * np.pi))
     return Task(name, _TASKS[name](arm, limits, start, turn))
 
@@ -85,6 +116,29 @@ def _reach(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
         phases = turn + angles[:, None] + np.arange(arm.dof)
         positions = lower + (upper - lower) * (1 + np.cos(phases)) / 2
         goals = [JointGoal(q) for q in positions]
+    return _stops(arm, limits, start, goals, positions)
+
+
+def _through_waypoints(arm: Arm, limits: Limits, start: Vector, path: Path) -> list[Leg]:
+    """Stop at each waypoint. If they have times, go to the first, and pass through the others."""
+    waypoints = read_waypoints(path, arm.joint_names)
+    positions = joint_positions(waypoints, arm, limits, start)
+    if waypoints.times is None or len(positions) == 1:
+        goals = [
+            JointGoal(q) if waypoints.of_joints else PointGoal(_tip(arm, q)) for q in positions
+        ]
+        return _stops(arm, limits, start, goals, positions)
+    goal = timed_trajectory(waypoints, positions, arm, limits)
+    return [
+        *_stops(arm, limits, start, [JointGoal(positions[0])], positions[:1]),
+        Leg(goal, float(goal.times[-1]) + SETTLING_TIME, _tip(arm, positions[-1])),
+    ]
+
+
+def _stops(
+    arm: Arm, limits: Limits, start: Vector, goals: Sequence[Goal], positions: Array
+) -> list[Leg]:
+    """Give each goal the time to get to its row of `positions` from the one before."""
     rest = np.zeros(arm.dof)
     legs = []
     for goal, source, end in zip(goals, [start, *positions[:-1]], positions, strict=True):
@@ -98,16 +152,30 @@ def _circle(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
     """One lap of a circle that passes through the tip, from rest to rest."""
     angles = np.linspace(0, 2 * np.pi, _LAP_POINTS)
     circle = np.column_stack([1 - np.cos(angles), np.sin(angles)])
-    positions = fit_points(arm, limits, start, circle, turn, path=True)
+    return _lap(arm, limits, start, turn, circle, "a circle")
+
+
+def _figure_eight(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """One lap of a figure of eight that crosses itself at the tip, from rest to rest."""
+    angles = np.linspace(0, 2 * np.pi, _LAP_POINTS)
+    eight = np.column_stack([np.sin(angles), np.sin(2 * angles) / 2])
+    return _lap(arm, limits, start, turn, eight, "a figure of eight")
+
+
+def _lap(
+    arm: Arm, limits: Limits, start: Vector, turn: float, shape: Array, what: str
+) -> list[Leg]:
+    positions = fit_points(arm, limits, start, shape, turn, path=True)
     if positions is None:
         warnings.warn(
-            "The tip cannot draw a circle from this start pose, so the arm swings out and back.",
+            f"The tip cannot draw {what} from this start pose, so the arm swings out and back.",
             ArmControlWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
         lower, upper = joint_box(arm, limits, start)
         far = np.where(upper - start >= start - lower, upper, lower)
-        positions = start + circle[:, :1] / 2 * (far - start)
+        out_and_back = np.sin(np.linspace(0, np.pi, len(shape))) ** 2
+        positions = start + np.outer(out_and_back, far - start)
     goal = _timed_path(arm, limits, positions)
     return [Leg(goal, float(goal.times[-1]) + SETTLING_TIME, _tip(arm, positions[-1]))]
 
@@ -115,6 +183,31 @@ def _circle(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
 def _hold(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
     """Stay at the start pose."""
     return [Leg(JointGoal(start), _HOLDING_TIME, _tip(arm, start))]
+
+
+def _push(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """Hold still while the tip is pushed and let go, in two directions at a right angle."""
+    basis = easiest_directions(arm, start)
+    if len(basis) == 0:
+        raise ArmControlError(f"No joint moves the origin of {arm.tip!r}, so no push would.")
+    cos, sin = np.cos(turn), np.sin(turn)
+    mixes = np.array([[cos, sin], [-sin, cos]] if len(basis) == 2 else [[1.0], [-1.0]])
+    spare = _spare_effort(arm, limits, arm.gravity_torque(start))
+    legs = []
+    for direction in mixes @ basis:
+        effort = direction @ arm.jacobian(start)[:3]
+        acceleration = np.linalg.solve(arm.mass_matrix(start), effort) / arm.joint_scale
+        per_newton = max(
+            np.abs(acceleration).max() / _PUSH_ACCELERATION,
+            np.max(np.abs(effort) / (_LIMIT_SHARE * spare)),
+        )
+        goals = PushedGoal(start, direction / per_newton), JointGoal(start)
+        legs += [Leg(goal, _PUSH_TIME, _tip(arm, start)) for goal in goals]
+    return legs
+
+
+def _spare_effort(arm: Arm, limits: Limits, gravity: Array) -> Array:
+    return np.maximum(limits.effort - np.abs(gravity) - arm.friction, 0.05 * limits.effort)
 
 
 def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
@@ -135,7 +228,7 @@ def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
     # Velocity and damping fall with the duration, and inertial effort with its square.
     gravity = arm.gravity_torque(positions)
     inertial = np.abs(arm.inverse_dynamics(positions, qd, qdd) - gravity)
-    spare = np.maximum(limits.effort - np.abs(gravity) - arm.friction, 0.05 * limits.effort)
+    spare = _spare_effort(arm, limits, gravity)
     duration = max(
         _LAP_TIME,
         np.max(np.abs(qd) / (_LIMIT_SHARE * limits.velocity)),
@@ -153,5 +246,7 @@ def _tip(arm: Arm, q: Vector) -> Vector:
 _TASKS: dict[str, Callable[[Arm, Limits, Vector, float], list[Leg]]] = {
     "reach": _reach,
     "circle": _circle,
+    "figure_eight": _figure_eight,
     "hold": _hold,
+    "push": _push,
 }

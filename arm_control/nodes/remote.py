@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import PointStamped, PoseStamped
+from geometry_msgs.msg import PointStamped, PoseStamped, WrenchStamped
 from rclpy.node import Node
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from arm_control.experiments.tasks import SETTLING_TIME, Leg
+from arm_control.experiments.tasks import SETTLING_TIME, Leg, wrench_of
 from arm_control.model import Arm
 from arm_control.motion import Goal as ArmGoal
 from arm_control.motion import JointGoal, PointGoal, PoseGoal
@@ -27,6 +27,7 @@ from arm_control.nodes.inbox import Inbox
 from arm_control.nodes.sampling import State, StateSampler
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
+_NO_FORCE: tuple[float, ...] = (0.0, 0.0, 0.0)
 _GOAL_TOPICS = {
     PointStamped: "target_point",
     PoseStamped: "target_pose",
@@ -52,6 +53,9 @@ class RemoteArm:
             kind: node.create_publisher(kind, topic, qos.RELIABLE)
             for kind, topic in _GOAL_TOPICS.items()
         }
+        self._pusher = node.create_publisher(WrenchStamped, "external_wrench", qos.RELIABLE)
+        self._wanted_force = self._sent_force = _NO_FORCE
+        self._logger = node.get_logger()
 
     def update(self) -> None:
         """Take in what has come since the last call."""
@@ -63,9 +67,11 @@ class RemoteArm:
         for status in self._statuses.take():
             if status.commanding:
                 self._status = status
+        self._push()
 
     def close(self) -> None:
-        """Stop listening to the streams."""
+        """Stop listening to the streams, and let go of the tip."""
+        self.let_go()
         self._sampler.inbox.close()
         self._statuses.close()
 
@@ -89,10 +95,27 @@ class RemoteArm:
         return float(np.linalg.norm(tip - from_xyz("goal", self.goal.pose.position)))
 
     def send(self, goal: ArmGoal) -> None:
-        """Publish a goal on the topic for its kind."""
+        """Publish a goal on the topic for its kind, and the push that goes with it."""
         message = _to_request(goal, self._arm.joint_names)
         self._replaced_id = self.goal.id
         self._publishers[type(message)].publish(message)
+        if self._wanted_force != self._sent_force:
+            self._logger.warning("Nothing listens on external_wrench, so the arm was not pushed.")
+        self._wanted_force = tuple(wrench_of(goal)[:3].tolist())
+        self._push()
+
+    def let_go(self) -> None:
+        """End a push of ours, which the plant would otherwise keep for ever."""
+        self._wanted_force = _NO_FORCE
+        self._push()
+
+    def _push(self) -> None:
+        """Send only changes, so that a task without pushes leaves those of others alone."""
+        if self._wanted_force != self._sent_force and self._pusher.get_subscription_count():
+            message = WrenchStamped()
+            force = message.wrench.force
+            force.x, force.y, force.z = self._sent_force = self._wanted_force
+            self._pusher.publish(message)
 
     @property
     def accepted(self) -> bool:

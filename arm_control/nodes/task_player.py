@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from rclpy.node import Node
 
-from arm_control.experiments.tasks import make_task, task_names
+from arm_control.experiments.tasks import check_task_name, make_task
 from arm_control.model import LimitParams
 from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
 from arm_control.nodes.remote import RemoteArm
@@ -23,7 +23,7 @@ _TICKS_TO_ACCEPT = 200
 class TaskParams(LimitParams):
     """The task, and the limits that it is laid out within."""
 
-    task: str = param("reach", "", "The task to play.", choices=tuple(task_names()))
+    task: str = param("reach", "", "The task to play: its name, or a CSV file of waypoints.")
     seed: int = param(0, "", "Turns the task's layout about the start pose.", low=0)
 
 
@@ -34,9 +34,16 @@ class TaskPlayer(Node):
         super().__init__("task_player")
         self._arm = load_arm(self)
         self._params = declare(self, TaskParams)
+        check_task_name(self._params.task)
         self._remote = RemoteArm(self, self._arm)
         self._play = self._ticks()
         self._timer = steady_timer(self, _TICK_S, self._on_tick)
+
+    def destroy_node(self) -> None:
+        """Leave no push behind, if ROS is still up to say so."""
+        if self.context.ok():
+            self._remote.let_go()
+        super().destroy_node()
 
     def _on_tick(self) -> None:
         self._remote.update()
