@@ -11,7 +11,7 @@ from arm_control.cli.main import main
 from arm_control.codegen.compiler import find_compiler
 from arm_control.codegen.emit_c import emit_function
 from arm_control.errors import ArmControlError
-from arm_control.model import Arm
+from arm_control.model import Arm, Limits
 
 NAMES = ['a*/ "; #error é', "$(touch x) `touch x`; ../{0} %s [red]"]
 
@@ -75,6 +75,36 @@ def test_anything_else_is_refused_by_name(arm, q):
     arm.pose(np.zeros(2))  # From here on, compiled code sees the argument first.
     with pytest.raises(ArmControlError, match="^q"):
         arm.pose(q)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"seed": -1}, "seed must be"),
+        ({"axes": 3}, "no axis 3"),
+        ({"limits": (0, 1)}, "limits must be"),
+        ({"limits": Limits(*np.ones((4, 3)))}, "for 2 joints"),
+    ],
+)
+def test_inverse_kinematics_refuses_a_bad_option(arm, options, cause):
+    with pytest.raises(ArmControlError, match=cause):
+        arm.inverse_kinematics([9, 0, 1], **options)
+
+
+def test_axes_may_be_an_array(arm):
+    assert arm.inverse_kinematics([1, 5, 1], axes=np.array(["x", "z"])).reached
+
+
+def test_a_name_in_place_of_a_chain_points_to_from_urdf():
+    with pytest.raises(ArmControlError, match="See Arm.from_urdf"):
+        Arm("two_link")
+
+
+def test_a_list_of_the_wrong_length_is_refused_with_its_line(tmp_path, capsys):
+    file = tmp_path / "gains.yaml"
+    file.write_text("pd_controller:\n  ros__parameters:\n    kp: [0,5, 1,5]\n")
+    assert main(["inspect", "--params", str(file)]) == 2
+    assert "gains.yaml:3: kp has 4 values" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from arm_control.arrays import Array, as_floats, require_finite
+from arm_control.arrays import MAX_NUMBERS, Array, as_floats, require_finite
 from arm_control.codegen.compiler import CompileError, find_compiler, warn_of_fallback
 from arm_control.codegen.emit_numpy import NumpyKernel
 from arm_control.codegen.graph import current, node
@@ -18,9 +18,6 @@ from arm_control.codegen.native import Native
 from arm_control.codegen.symbol import UntraceableError
 from arm_control.codegen.trace import Shape, Trace, shape_of, trace
 from arm_control.errors import ArmControlError
-
-# In one batch, counting arguments and results: 2 GiB of them.
-MOST_NUMBERS = 2**28
 
 
 class Kernel:
@@ -78,7 +75,7 @@ class Kernel:
     @functools.cached_property
     def _most_rows(self) -> int:
         shapes = [*self.shapes.values(), *(self.trace.output_shapes if self.trace else [])]
-        return MOST_NUMBERS // max(1, sum(map(math.prod, shapes)))
+        return MAX_NUMBERS // max(1, sum(map(math.prod, shapes)))
 
     def prepare(self, batch: bool = False) -> Kernel:
         """Compile now, for single calls or for batches, so that no later call has to."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import numbers
 import os
 from collections.abc import Mapping, Sequence
 
@@ -31,6 +32,8 @@ class Arm:
     """
 
     def __init__(self, chain: Chain, gravity: ArrayLike = _GRAVITY) -> None:
+        if not isinstance(chain, Chain):
+            raise ArmControlError(f"Arm() takes a Chain, not {chain!r}. See Arm.from_urdf.")
         self.chain = chain
         self.base, self.tip = chain.base, chain.tip
         self.joint_names = [joint.name for joint in chain.joints]
@@ -127,9 +130,15 @@ class Arm:
         Only `axes` count, if any are given. Out of reach, the nearest solution is returned,
         with `reached` false.
         """
-        pose, counts = as_target(target, axis_rows(axes) if axes else None)
+        if not (isinstance(seed, numbers.Integral) and seed >= 0):
+            raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+        limits = self.limits if limits is None else limits
+        if not isinstance(limits, Limits) or any(np.shape(x) != (self.dof,) for x in limits):
+            raise ArmControlError(f"limits must be Limits for {self.dof} joints, like arm.limits.")
+        rows = [] if axes is None else axis_rows(axes)
+        pose, counts = as_target(target, rows or None)
         q = self.home if start is None else checked("start", start, (self.dof,))
-        return finish(self._solver.search(pose, counts, q, limits or self.limits, seed))
+        return finish(self._solver.search(pose, counts, q, limits, seed))
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ _NEGLIGIBLE_ROW = 2e-3
 
 def axis_rows(names: Iterable[str]) -> list[int]:
     """Return the Jacobian's row for each named axis."""
-    chosen = [names] if isinstance(names, str) else list(names)
+    chosen = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     for name in chosen:
         if name not in AXES:
             raise ArmControlError(f"There is no axis {name!r}. {suggest(name, AXES)}")

@@ -100,6 +100,6 @@ def _require_mass(chain: Chain, inertias: list[Inertia]) -> None:
         )
         where = chain.joints[int(free.argmax())]
         raise ArmControlError(
-            f"{chain.robot.source}:{where.line}: the mass matrix is singular, so there are no "
+            f"{where.source}:{where.line}: the mass matrix is singular, so there are no "
             f"dynamics: {joints} can move without moving any inertia. {advice}"
         )
