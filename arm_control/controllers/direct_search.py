@@ -137,7 +137,7 @@ class DirectSearch(SamplingController):
         direction, gradient = self._samples()
         if self._is_classic:
             return int(self._iterations) * gradient + 1
-        return int(self.params.iterations) * (direction + 3) + 2 + 2 * self._is_black_box
+        return len(self._signs[0]) * (direction + 3) + 2 + 2 * self._is_black_box
 
     def _samples(self) -> tuple[int, int]:
         """Return how many samples `_direction` takes, and how many `_gradient` does."""

@@ -82,7 +82,7 @@ def _draw_paths(axes: Axes, recordings: Mapping[str, Recording]) -> None:
     spread = np.cov(tips.T) + 1e-14 * np.eye(3)
     view = max([0, 2], [0, 1], [1, 2], key=lambda pair: np.linalg.det(spread[np.ix_(pair, pair)]))
     for index, recording in enumerate(recordings.values()):
-        _draw(axes, *recording.tip[:, view].T, index, len(recordings))
+        _draw(axes, recording.tip[:, view[0]], recording.tip[:, view[1]], index, len(recordings))
     first = next(iter(recordings.values()))
     targets = np.array([leg.target for leg in first.task.legs])
     axes.plot(*targets[:, view].T, "k+", markersize=9)

@@ -212,9 +212,12 @@ def _spare_effort(arm: Arm, limits: Limits, gravity: Array) -> Array:
 
 def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
     """Run through evenly spaced `positions` with minimum-jerk timing, well within the limits."""
+    from scipy.interpolate import make_interp_spline  # It is slow to import.
+
+    # Rates from plain differences would disagree with the positions, and ripple the effort.
     progress = np.linspace(0, 1, len(positions))
-    slope = np.gradient(positions, progress, axis=0, edge_order=2)
-    bend = np.gradient(slope, progress, axis=0, edge_order=2)
+    curve = make_interp_spline(progress, positions, k=5)
+    slope, bend = curve(progress, 1), curve(progress, 2)
 
     timing = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6])
     fine = np.linspace(0, 1, 2001)

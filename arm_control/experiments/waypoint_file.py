@@ -35,6 +35,11 @@ _TIMES = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
 _WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[] ?(.*?) ?[)\]]|(?: in | ?/ ?|[ _])(\w+|°))")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+# 1,234.5, 1.234,5 and 1 234 can each mean only one number.
+_GROUPED = re.compile(
+    r"[-+]?[1-9][0-9]{0,2}(?:([ '’])[0-9]{3}|([.,])[0-9]{3}(?=(?!\2)[.,]))([.,][0-9]+)?"
+)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _LONGEST_TITLE = 200
 
 
@@ -105,7 +110,11 @@ def read_waypoints(path: Path, joint_names: Sequence[str]) -> Waypoints:
         if any(cells[width:]):
             hint = " With decimal commas, separate them by semicolons." * (delimiter == ",")
             raise ArmControlError(f"{path}:{line}: there are more cells than in the header.{hint}")
-        cells += [""] * (width - len(cells))
+        if label := next(filter(_SUMMARY.fullmatch, cells), None):
+            raise ArmControlError(
+                f"{path}:{line}: the row {label!r} looks like a summary. Delete or rename it."
+            )
+        cells[:] = [*map(_ungrouped, cells), *[""] * (width - len(cells))]
     used = [cells[column.cell] for _, cells in rows for column in columns]
     plain = [
         cell for cell in filter(_NUMBER.fullmatch, used) if not _LIKE_THOUSANDS.fullmatch(cell)
@@ -222,6 +231,11 @@ def _columns(place: str, titles: list[str], joint_names: Sequence[str]) -> list[
     return sorted(found.values(), key=lambda column: column.quantity != "time")
 
 
+def _ungrouped(cell: str) -> str:
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1] or grouped[2], "") if grouped else cell
+
+
 def _number(place: str, cell: str, column: Column, marks: set[str]) -> float:
     """`marks` are the decimal marks that the file uses beyond doubt."""
     if not cell:
@@ -229,8 +243,8 @@ def _number(place: str, cell: str, column: Column, marks: set[str]) -> float:
     value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
     if not math.isfinite(value):
         raise ArmControlError(
-            f"{place}: {column.title!r} holds {cell[:40]!r}. Write a plain number, with no unit "
-            "and no thousands separator."
+            f"{place}: {column.title!r} holds {cell[:40]!r}. Write a plain number, such as -1.5; "
+            "a unit goes in the header."
         )
     grouped = _LIKE_THOUSANDS.fullmatch(cell)
     # Where the file gives no sign, only the small units are suspected of thousands.

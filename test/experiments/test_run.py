@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from arm_control import ArmControlError, JointGoal
+from arm_control import Arm, ArmControlError, JointGoal
+from arm_control.controllers import make_controller
 from arm_control.experiments.metrics import measure
 from arm_control.experiments.run import Recording, leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
@@ -83,3 +84,52 @@ def test_metrics_of_an_exponential_approach():
 def test_a_task_too_long_to_record_is_refused():
     with pytest.raises(ArmControlError, match="over 2000000 steps"):
         leg_rows(Task("vigil", [Leg(JointGoal([0.0]), 1e6, np.zeros(3))]), 1e-3)
+
+
+def test_overshoot_and_effort_of_a_damped_oscillation():
+    dt, damping, rate = 1e-3, 0.3, 10.0
+    t, ringing = dt * np.arange(3000), rate * math.sqrt(1 - damping**2)
+    wave = np.cos(ringing * t) + damping * rate / ringing * np.sin(ringing * t)
+    tip = np.outer(np.exp(-damping * rate * t) * wave, [0.06, 0.08, 0.0])
+    effort = 2 * np.column_stack([np.sin(5 * t), np.cos(5 * t)])
+    task = Task("ring", [Leg(JointGoal([0.0]), 3.0, np.zeros(3))])
+    for reference in (0 * tip, np.outer(t < 0.1, tip[0])):  # a push, and a move
+        found = measure(Recording(task, dt, leg_rows(task, dt), *[effort] * 3, tip, reference, t))
+        passed = 0.1 * math.exp(-math.pi * damping * rate / ringing)
+        assert found.overshoot_m == pytest.approx(passed, rel=1e-3)
+    assert found.rms_effort == pytest.approx(2)
+    assert found.effort_rate_per_s == pytest.approx(10, rel=1e-3)
+
+
+def test_a_push_bends_a_plain_spring_as_its_stiffness_says(load):
+    scenario = load("pd_controller: {ros__parameters: {disturbance_estimate: false}}")
+    arm, task = scenario.arm, scenario.make_task("push")
+    recording = run_task(arm, scenario.make_controller("pd"), scenario.make_plant(), task, 1e-3)
+    q = recording.q[recording.legs[0]][-1]
+    spring = (400 * arm.mass_matrix(q) + 10 * np.diag(arm.damping)) @ (q - scenario.start)
+    assert spring == pytest.approx(task.legs[0].goal.force @ arm.jacobian(q)[:3], rel=1e-3)
+    assert measure(recording, 1).final_error_m < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("spsa", {}),
+        ("fdsa", {}),
+        ("spsa", {"preset": "classic"}),
+        ("lqr", {"linearisation": "fdsa"}),
+    ],
+)
+def test_model_evaluations_agree_with_the_calls_that_a_black_box_counts(name, params):
+    arm, calls = Arm.from_urdf("two_link"), []
+
+    def plant(q, qd, u):
+        calls.append(u)
+        return arm.rk4_step(q, qd, u, 1e-3)
+
+    controller = make_controller(name, arm, plant=plant, **params)
+    controller.step(0.0, arm.home, [0.0, 0.0])
+    calls.clear()
+    controller.step(1e-3, arm.home + 0.01, [0.0, 0.0])
+    # The disturbance estimate calls it once more, and the law asks the URDF for up to two things.
+    assert 0 <= controller.model_evaluations - (len(calls) - 1) <= 2

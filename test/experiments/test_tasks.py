@@ -6,7 +6,7 @@ from support.robots import TIPS, robot_path
 
 from arm_control import Arm, ArmControlError, JointGoal
 from arm_control.errors import ArmControlWarning
-from arm_control.experiments.tasks import make_task
+from arm_control.experiments.tasks import make_task, wrench_of
 
 
 @pytest.fixture(scope="module", params=["two_link", "three_link", "seven_link", "panda"])
@@ -60,3 +60,25 @@ def test_an_arm_that_cannot_cover_a_plane_moves_its_joints_instead():
 def test_a_start_outside_the_limits_is_refused():
     with pytest.raises(ArmControlError, match="joint3"):
         make_task("hold", Arm.from_urdf("three_link"), [0, 0, 9])
+
+
+def test_figure_eight_has_two_opposite_lobes_that_meet_at_the_tip(arm):
+    (leg,) = make_task("figure_eight", arm, arm.home).legs
+    path = arm.pose(leg.goal.positions)[:, :3, 3] - arm.pose(arm.home)[:3, 3]
+    middle = len(path) // 2
+    assert path[[0, middle, -1]] == pytest.approx(0, abs=1e-4)
+    areas = np.cross(path[:-1], path[1:]) / 2
+    assert areas[:middle].sum(axis=0) == pytest.approx(-areas[middle:].sum(axis=0), abs=1e-5)
+    assert np.linalg.norm(areas[:middle].sum(axis=0)) > (0.02 * arm.reach) ** 2
+
+
+def test_pushes_are_at_a_right_angle_and_can_be_withstood(arm):
+    first, rest, second, end = (
+        wrench_of(leg.goal) for leg in make_task("push", arm, arm.home).legs
+    )
+    assert first @ second == pytest.approx(0, abs=1e-6)
+    assert not rest.any() and not end.any()
+    for wrench in (first, second):
+        needed = arm.gravity_torque(arm.home) - wrench @ arm.jacobian(arm.home)
+        assert wrench.any()
+        assert np.all(np.abs(needed) < arm.limits.effort)
