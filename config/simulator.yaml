@@ -1,8 +1,10 @@
 # How the simulator keeps time. The values here are the defaults.
 simulator:
   ros__parameters:
+    plant: simulator  # What moves the arm: simulator or mujoco.
     rate: 1000.0  # Steps per second. The controllers are given the same. [Hz]
     seed: 0  # Of the task, the sensor noise and the controllers that sample.
+    priority: 10  # Real-time priority of the simulator and the active controller, if allowed. 0: none.
     lockstep: false  # Take no step until the state has been answered.
     publish_clock: false  # Count time from zero, and publish it on /clock.
     command_timeout: 0.04  # Brake and hold once the last effort is this old. [s]

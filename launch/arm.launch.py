@@ -22,16 +22,19 @@ from launch.event_handlers import OnProcessExit, OnProcessStart, OnShutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, PLANTS, describe_graph
+from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, describe_graph
 
 # Name: default and description. An empty value leaves the choice to the parameter files.
 ARGUMENTS = {
     "robot": ("", "two_link, three_link (if empty), seven_link, a URDF or xacro, a package:// URL"),
     "tip": ("", "The link to control. Empty: the evident end of the arm"),
     "base": ("", "The link that goals are given in. Empty: the root"),
-    "plant": (PLANTS[0], f"What the controllers drive: {', '.join(PLANTS)}"),
+    "plant": ("", "simulator (if empty), mujoco, or none to drive a robot that is already running"),
     "controller": ("", "The first controller in charge, such as pd (if empty), lqr or spsa"),
-    "task": ("", "A task to play once: reach, circle or hold. Empty: wait for goals"),
+    "task": (
+        "",
+        "To play once: reach, circle, figure_eight, hold, push or a CSV file of waypoints",
+    ),
     "params_file": ("", "A ROS 2 parameter file, laid over those in config/"),
     "namespace": ("", "The namespace of the nodes, which also prefixes their TF frames"),
     "rviz": ("true", "Whether to open RViz"),

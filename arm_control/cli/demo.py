@@ -43,7 +43,12 @@ def run(args: argparse.Namespace) -> int:
     check_task_name(args.task)
     scenario = graph.scenario
     with start(graph) as session:
-        legs = scenario.make_task(args.task, *graph.controllers).legs  # While the nodes start.
+        pose = None
+        if not graph.simulated:  # A running robot starts from wherever it is.
+            session.wait_until_up()
+            pose = session.arm.state and session.arm.state.q
+        # A simulation's nodes start meanwhile.
+        legs = scenario.make_task(args.task, *graph.controllers, start=pose).legs
         turns = _share_out(legs, len(graph.controllers), args.duration)
         session.wait_until_up()
         segments = []

@@ -5,18 +5,24 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import os
+import warnings
 from typing import Any
 
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
-from arm_control.errors import ArmControlError
+from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.graph import Graph, describe_graph, installed_program
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
-    """Add the shared flags, --namespace and --headless."""
+    """Add the shared flags, --plant, --namespace and --headless."""
     add_shared_arguments(parser, task)
+    parser.add_argument(
+        "--plant",
+        metavar="NAME",
+        help="simulator (the default), mujoco, or none to drive a robot that is already running",
+    )
     parser.add_argument("--namespace", metavar="NAME", help="of the nodes and their TF frames")
-    parser.add_argument("--headless", action="store_true", help="open no window")
+    parser.add_argument("--headless", action="store_true", help="open no window, serve no page")
 
 
 def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
@@ -33,5 +39,9 @@ def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
         )
     has_screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     rviz = not args.headless and has_screen and installed_program("rviz2") is not None
-    flags = given(args, *SCENARIO_FLAGS, "namespace")
-    return describe_graph(args.params, rviz=rviz, **flags, **options)
+    viewer = not args.headless and importlib.util.find_spec("viser") is not None
+    if not (viewer or args.headless):
+        hint = "To see the arm in a browser: pip install 'arm_control[viewer]'"
+        warnings.warn(hint, ArmControlWarning, 2)
+    flags = given(args, *SCENARIO_FLAGS, "plant", "namespace")
+    return describe_graph(args.params, rviz=rviz, viewer=viewer, **flags, **options)

@@ -22,21 +22,25 @@ from arm_control.nodes.priority import background
 _POLL_S = 0.05
 _DISCOVERY_S = 1.0  # to hear of a graph that is already running
 _START_S = 300.0  # Only a node that hangs takes this long; one that fails is noticed at once.
+_ROBOT_S = 30.0
 _RECENT_REPORTS = 8
 _TAKEN = (
     "Something already publishes joint_states here. Stop it, or start this arm apart from it, "
-    "with --namespace or another ROS_DOMAIN_ID."
+    "with --namespace or another ROS_DOMAIN_ID. To drive it, pass --plant none."
 )
 
 
 class Session:
     """Made by `start`."""
 
-    def __init__(self, client: Client, processes: Processes, status: StatusLine) -> None:
+    def __init__(
+        self, graph: Graph, client: Client, processes: Processes, status: StatusLine
+    ) -> None:
         self.client = client
         self.arm = client.remote
         self.status = status
         self.progress: float | None = None
+        self._graph = graph
         self._processes = processes
         self._first = Counters()
         self._recent: deque[Counters] = deque(maxlen=_RECENT_REPORTS)
@@ -52,7 +56,7 @@ class Session:
             self._check_processes()
             if self._up:
                 self._show_status()
-            else:  # Discovery can take longer than `start` waits for it.
+            elif self._graph.simulated:  # Discovery can take longer than `start` waits for it.
                 older = self.client.counters.wall_s > time.monotonic() - self._processes.began
                 if older or self.client.count_plants() > 1:
                     raise ArmControlError(_TAKEN)
@@ -60,6 +64,9 @@ class Session:
     def wait_until_up(self) -> None:
         """Wait until every controller is ready, and one is in charge."""
         client = self.client
+        if not self._graph.simulated:
+            joints = ", ".join(self._graph.scenario.arm.joint_names)
+            self.wait_for(lambda: self.arm.state, f"joint_states with {joints}", _ROBOT_S)
         self.wait_for(client.controllers_are_up, "the controllers", _START_S)
         self.wait_for(lambda: self.arm.ready, "a controller to take charge", _START_S)
         stale = client.counters
@@ -77,7 +84,7 @@ class Session:
             how = f"by {signal.Signals(-code).name}" if code < 0 else f"with status {code}"
             if code == BAD_INPUT and node.name != "rviz2":
                 raise ArmControlError(f"{node.name}: {last_words}")
-            if node.essential or not (self._up or node.name == "rviz2"):
+            if node.essential or not (self._up or node.name in ("rviz2", "viewer")):
                 raise RunFailedError(f"{node.name} has ended {how}.")
             self.status.note(f"{node.name} has ended {how}. The other nodes carry on.")
 
@@ -98,16 +105,17 @@ class Session:
 def start(graph: Graph) -> Iterator[Session]:
     """Start the nodes, and end them all when the `with` block is left."""
     # A simulation's efforts must not reach a real arm on the network, unless the user says so.
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    if graph.simulated:
+        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     # A controller does nothing until it is activated, so it can load while we look for a plant.
-    idle = [node for node in graph.nodes if node.name.endswith("_controller")]
+    idle = [node for node in graph.nodes if node.name.endswith("_controller") and graph.simulated]
     with (
         StatusLine("starting the nodes; a new arm's code is compiled first") as status,
         connect(graph.scenario.arm, graph.namespace) as client,
         Processes(dataclasses.replace(graph, nodes=idle), status.note) as processes,
     ):
         deadline = time.monotonic() + _DISCOVERY_S
-        while time.monotonic() < deadline:
+        while graph.simulated and time.monotonic() < deadline:
             if client.count_plants():
                 raise ArmControlError(_TAKEN)
             time.sleep(_POLL_S)
@@ -115,4 +123,4 @@ def start(graph: Graph) -> Iterator[Session]:
             if node not in idle:
                 processes.start(node)
         with background():
-            yield Session(client, processes, status)
+            yield Session(graph, client, processes, status)

@@ -26,6 +26,7 @@ _logger = logging.getLogger("arm_control")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's flags."""
     add_shared_arguments(parser)
+    parser.add_argument("--plant", metavar="NAME", help="simulator (the default) or mujoco")
     parser.add_argument("--out", metavar="FILE", help="write every step to a CSV file")
     parser.add_argument(
         "--plot",
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     """Run the task, and print how well it went."""
     source = check_task_name(args.task)
     kind = None if args.plot is None else _picture_format(args.plot)
-    scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS))
+    scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS, "plant"))
     outputs = given(args, "out", "plot")
     inputs = [
         args.params,

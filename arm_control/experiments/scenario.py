@@ -17,6 +17,7 @@ from arm_control.experiments.tasks import Task, make_task
 from arm_control.model import Arm, LimitParams, Limits
 from arm_control.parameters import Parameters, for_each_joint, param
 from arm_control.simulation import Plant, PlantParams
+from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
 P = TypeVar("P", bound=Parameters)
 
@@ -30,8 +31,10 @@ def library_parameters() -> Known:
         "controller": param(names[0], "", "", choices=names).metadata["spec"],
         "controllers": param(names, "", "", choices=names).metadata["spec"],
     }
+    plant = param(SIMULATED_PLANTS[0], "", "", choices=SIMULATED_PLANTS).metadata["spec"]
     return {
-        "simulator": PlantParams.specs(),
+        "simulator": PlantParams.specs() | {"plant": plant},
+        "watchdog": {**controller_class("pd").Params.specs(), "command_joints": None},
         "supervisor": LimitParams.specs() | choices,
         "kinematics": {},
         **{f"{name}_controller": controller_class(name).Params.specs() for name in names},
@@ -48,12 +51,13 @@ class Scenario:
     controller: str
     dt: float
     seed: int
+    plant: str = SIMULATED_PLANTS[0]
 
     @classmethod
     def load(
         cls, params_file: str | Path | None = None, namespace: str = "", **overrides: Any
     ) -> Scenario:
-        """Read a parameter file. `robot`, `tip`, `base`, `controller` and `seed` override it."""
+        """Read a parameter file, and lay `robot tip base controller plant seed` over it."""
         settings = load_settings(params_file, library_parameters())
         values = settings.for_node("simulator", namespace)
         for node in settings.known:
@@ -74,7 +78,8 @@ class Scenario:
         )
         settings.check_lengths(arm.dof, namespace)
         dt = 1.0 / values["rate"]
-        return cls(settings, namespace, arm, values["controller"], dt, values["seed"])
+        controller, seed, plant = values["controller"], values["seed"], values["plant"]
+        return cls(settings, namespace, arm, controller, dt, seed, plant)
 
     def values_of(self, node: str) -> dict[str, Any]:
         """Return what the parameter files give to a node."""
@@ -95,20 +100,21 @@ class Scenario:
 
     def make_plant(self) -> Plant:
         """Build the plant."""
-        return Plant(self.arm, self.dt, self.plant_params, self.seed)
+        return plant_class(self.plant)(self.arm, self.dt, self.plant_params, self.seed)
 
     def make_controller(self, name: str) -> Controller:
         """Build a controller with the parameters of its node."""
         params = _from_declared(controller_class(name).Params, self.values_of(f"{name}_controller"))
         return make_controller(name, self.arm, self.dt, self.seed, **asdict(params))
 
-    def make_task(self, name: str, *controllers: str) -> Task:
+    def make_task(self, name: str, *controllers: str, start: Vector | None = None) -> Task:
         """Lay out a task within the limits of the plant, the supervisor and these controllers."""
         nodes = ["simulator", "supervisor", *(f"{each}_controller" for each in controllers)]
         owners = [_from_declared(LimitParams, self.values_of(node)) for node in nodes]
         lower, *uppers = np.stack([owner.limits_of(self.arm.limits) for owner in owners], axis=1)
         limits = Limits(lower.max(axis=0), *(upper.min(axis=0) for upper in uppers))
-        return make_task(name, self.arm, self.start, self.seed, limits=limits)
+        start = self.start if start is None else np.clip(start, limits.lower, limits.upper)
+        return make_task(name, self.arm, start, self.seed, limits=limits)
 
 
 def _from_declared(schema: type[P], values: Mapping[str, Any]) -> P:

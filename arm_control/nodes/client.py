@@ -83,9 +83,9 @@ class Client:
 
     def _on_report(self, report: DiagnosticArray) -> None:
         for status in report.status:
-            if status.name == self._prefix + "simulator":
+            if status.name in (self._prefix + "simulator", self._prefix + "watchdog"):
                 values = {pair.key: pair.value for pair in status.values}
-                self.counters = Counters(*(float(values[key]) for key in Counters._fields))
+                self.counters = Counters(*(float(values.get(key, 0)) for key in Counters._fields))
 
 
 @contextlib.contextmanager

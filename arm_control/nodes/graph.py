@@ -1,6 +1,6 @@
 """Which nodes run, and with what parameters: shared by the launch file, `up` and `demo`.
 
-Nothing here imports rclpy.
+Only the plant `none` needs rclpy here, to ask the robot for its description.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import re
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,10 @@ from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tasks import check_task_name
 from arm_control.model import LimitParams
 from arm_control.nodes.rviz import fitted_config
+from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
-PLANTS = ("simulator",)
+NO_PLANT = "none"
+PLANTS = (*SIMULATED_PLANTS, NO_PLANT)
 
 # `python -m` looks in its working directory first. There it must find this very package, and
 # not a user's own random.py.
@@ -78,6 +80,11 @@ class Graph:
     controllers: Sequence[str]
     nodes: Sequence[NodeSpec]
 
+    @property
+    def simulated(self) -> bool:
+        """Whether the plant is one of the nodes, and not a robot that is already running."""
+        return self.scenario.plant != NO_PLANT
+
 
 def describe_graph(
     params_file: str | Path | None = None,
@@ -87,6 +94,7 @@ def describe_graph(
     controllers: Sequence[str] | None = None,
     task: str | None = None,
     rviz: bool = False,
+    viewer: bool = False,
     **overrides: Any,
 ) -> Graph:
     """Check the settings and the robot, and return the nodes to start.
@@ -98,7 +106,12 @@ def describe_graph(
     if plant and plant not in PLANTS:
         raise ArmControlError(f"There is no plant {plant!r}. {suggest(plant, PLANTS)}")
     if task:
-        check_task_name(task)
+        task = check_task_name(task)
+    overrides["plant"] = plant or None
+    if plant == NO_PLANT:
+        from arm_control.nodes import running_robot
+
+        overrides["robot"] = running_robot.find_robot(namespace, overrides.get("robot"))
     given = {name: value for name, value in overrides.items() if value is not None}
     scenario = Scenario.load(params_file, namespace, **given)
     arm = scenario.arm
@@ -109,7 +122,7 @@ def describe_graph(
 
     # What the nodes must agree on is read once, and handed to each.
     simulator = scenario.values_of("simulator")
-    robot = {"robot": str(arm.chain.robot.path), "tip": arm.tip, "base": arm.base}
+    robot = {"robot": arm.chain.robot.address, "tip": arm.tip, "base": arm.base}
     robot["gravity"] = simulator["gravity"]
     loop = {"rate": simulator["rate"], "seed": scenario.seed}
     if "priority" in simulator:
@@ -121,16 +134,34 @@ def describe_graph(
         parameters = scenario.values_of(name) | robot | values
         return NodeSpec(name, program, parameters, essential=essential)
 
-    displays = _displays(scenario, namespace, rviz)
-    publish_tf = not any(node.name == "robot_state_publisher" for node in displays)
+    simulated = plant != NO_PLANT
+    drivers = [ours("controller", f"{name}_controller", controller=name, **loop) for name in names]
+    if simulated:
+        plant_class(scenario.plant)  # A missing extra is refused before anything starts.
+        plants = [ours("simulator", essential=True, plant=scenario.plant, **loop)]
+    else:
+        running_robot.check_settings(scenario, names)
+        # Neither is essential: an arm that the other holds is safer than one that is let go.
+        watchdog = ours("watchdog", **loop)
+        backup = {**watchdog.parameters, "backup": True}
+        plants = [watchdog, replace(watchdog, name="backup_watchdog", parameters=backup)]
+        to_watchdog = {"joint_efforts": "controller_efforts"}
+        drivers = [replace(node, remappings=to_watchdog) for node in drivers]
+
+    # A running robot has its own description and TF.
+    displays = _displays(scenario, namespace, rviz, with_frames=simulated)
+    publish_tf = simulated and not any(node.name == "robot_state_publisher" for node in displays)
     nodes = [
-        ours("simulator", essential=True, **loop),
+        *plants,
         ours("supervisor", controller=scenario.controller, controllers=names),
-        *(ours("controller", f"{name}_controller", controller=name, **loop) for name in names),
+        *drivers,
         ours("kinematics"),
         ours("visualizer", publish_tf=publish_tf),
         *displays,
     ]
+    if viewer:
+        program = [sys.executable, "-m", "arm_control.viewer"]
+        nodes.append(NodeSpec("viewer", program, scenario.values_of("viewer") | robot))
     if task:
         limits = {name: supervisor[name] for name in LimitParams.specs() if name in supervisor}
         nodes.append(ours("task_player", task=task, seed=scenario.seed, **limits))
@@ -146,13 +177,13 @@ def installed_program(package: str) -> str | None:
     return None
 
 
-def _displays(scenario: Scenario, namespace: str, rviz: bool) -> list[NodeSpec]:
+def _displays(scenario: Scenario, namespace: str, rviz: bool, with_frames: bool) -> list[NodeSpec]:
     """Return robot_state_publisher and RViz, where they are installed."""
     arm, prefix = scenario.arm, f"{namespace}/" if namespace else ""
     values = scenario.values_of("visualizer")
     clock = {"use_sim_time": values.get("use_sim_time", False)}
     nodes = []
-    if program := installed_program("robot_state_publisher"):
+    if with_frames and (program := installed_program("robot_state_publisher")):
         # The visualizer sets the rate, and adds the joints that are locked.
         parameters = {
             "robot_description": arm.chain.robot.xml,

@@ -20,6 +20,7 @@ from arm_control.nodes.priority import priority_param
 from arm_control.nodes.sampling import RUN_PREFIX
 from arm_control.parameters import Parameters, param
 from arm_control.simulation import Plant
+from arm_control.simulation.engines import SIMULATED_PLANTS
 
 _RESEND_S = 0.02
 # Each tick of /clock costs every Python node that follows it as much as a state does.
@@ -32,8 +33,9 @@ _LONGEST_CATCH_UP_S = 1.0
 
 @dataclass(frozen=True)
 class SimulatorParams(Parameters):
-    """How the simulator keeps time."""
+    """What the simulator runs, and how it keeps time."""
 
+    plant: str = param("simulator", "", "What moves the arm.", choices=SIMULATED_PLANTS)
     rate: float = param(1000.0, "Hz", "Steps per second.", low=10.0, high=20000.0)
     lockstep: bool = param(False, "", "Take no step until the state has been answered.")
     publish_clock: bool = param(False, "", "Count time from zero, and publish it on /clock.")

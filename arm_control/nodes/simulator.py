@@ -18,7 +18,8 @@ from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, st
 from arm_control.nodes.conversions import frame_pose, from_wrench, to_diagnostics
 from arm_control.nodes.plant_loop import PlantLoop, SimulatorParams
 from arm_control.nodes.priority import urgent
-from arm_control.simulation import Plant, PlantParams
+from arm_control.simulation import PlantParams
+from arm_control.simulation.engines import plant_class
 
 _REPORT_PERIOD_S = 0.25
 
@@ -30,7 +31,8 @@ class SimulatorNode(Node):
         super().__init__("simulator")
         self._arm = load_arm(self)
         params = declare(self, SimulatorParams)
-        self._plant = Plant(self._arm, 1.0 / params.rate, declare(self, PlantParams), params.seed)
+        flaws = declare(self, PlantParams)
+        self._plant = plant_class(params.plant)(self._arm, 1.0 / params.rate, flaws, params.seed)
         self._loop = PlantLoop(self, self._plant, self._arm.joint_names, params)
 
         self.create_service(Trigger, "~/reset", self._on_reset)

@@ -20,12 +20,14 @@ from arm_control.nodes.conversions import to_diagnostics
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.reach_server import ReachServer
 from arm_control.nodes.switchboard import Switchboard
+from arm_control.nodes.trajectory_server import TrajectoryServer
 from arm_control.parameters import param
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
 _CHECK_PERIOD_S = 0.05
 _REPORT_PERIOD_S = 1.0
 _REGISTERED = tuple(controller_names())
+_HAND_GUIDED = "gravity_compensation"
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,10 @@ class SupervisorNode(Node):
         names = list(dict.fromkeys([*params.controllers, params.controller]))
         self._keeper = GoalKeeper(self, arm, params.limits_of(arm.limits))
         self._reach = ReachServer(self, arm, self._keeper)
+        self._trajectories = TrajectoryServer(self, arm, self._keeper)
         self._board = Switchboard(self, names, params.controller, self._on_fault)
         self._fault = ""
+        self._last_active = ""
         self._reported: tuple[object, ...] = ()
         self._next_report = 0.0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
@@ -65,9 +69,20 @@ class SupervisorNode(Node):
 
     async def _check(self) -> None:
         self._keeper.check()
+        self._drop_unfollowed_goal()
         self._reach.check(self._board.status)
+        self._trajectories.check(self._board.status)
         self._report()
         await self._board.check(self._keeper.states_flow)
+
+    def _drop_unfollowed_goal(self) -> None:
+        """Keep the next controller from going back to a goal that this one has left."""
+        active, status = self._board.active, self._board.status
+        if active == _HAND_GUIDED != self._last_active:
+            self._keeper.hold()
+        elif status and status.dropped_goal_id and status.dropped_goal_id == self._keeper.goal.id:
+            self._keeper.hold(f"{active} holds the arm. {status.warning.rstrip('.')}")
+        self._last_active = active
 
     def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._keeper.hold()
@@ -84,6 +99,7 @@ class SupervisorNode(Node):
             self.get_logger().warning(f"Did not switch: {error}")
         else:
             response.success, self._fault = True, ""
+            self._drop_unfollowed_goal()
         return response
 
     async def _on_list(
@@ -101,6 +117,7 @@ class SupervisorNode(Node):
 
     def _report(self) -> None:
         active, note = self._board.active, self._keeper.note
+        warning = self._board.status.warning if self._board.status else ""
         if not self._keeper.states_flow:
             level, message = DiagnosticStatus.ERROR, "No joint_states are arriving."
         elif not active:
@@ -109,6 +126,8 @@ class SupervisorNode(Node):
             level, message = DiagnosticStatus.WARN, f"{active} is the fallback. {self._fault}"
         elif note:
             level, message = DiagnosticStatus.WARN, note
+        elif warning:
+            level, message = DiagnosticStatus.WARN, f"{active} warns: {warning}"
         else:
             level, message = DiagnosticStatus.OK, f"{active} is in charge."
         now = time.monotonic()

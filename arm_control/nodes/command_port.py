@@ -1,0 +1,84 @@
+"""The topic on which a robot takes its efforts, in either of the two forms that robots use."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Sequence
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from arm_control.arrays import Vector
+from arm_control.errors import ArmControlError
+from arm_control.nodes.conversions import NANOSECONDS, joint_order
+from arm_control.nodes.inbox import Inbox
+
+# Reliable matches every subscriber. Only the newest command is worth sending again.
+_OUT = QoSProfile(depth=1)
+# Room for one of our own and one of another's.
+_IN = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def command_order(topic: str, joints: object, own: Sequence[str]) -> list[int] | None:
+    """Check `command_topic` and `command_joints`. Return the arm's index of each of the latter."""
+    try:
+        validate_topic_name(topic)
+    except InvalidTopicNameException:
+        raise ArmControlError(f"command_topic {topic!r} is not a ROS topic name.") from None
+    if joints is None or joints == []:
+        return None
+    if not (isinstance(joints, list) and all(isinstance(name, str) for name in joints)):
+        raise ArmControlError(f"command_joints must be a list of joint names, not {joints!r}.")
+    try:
+        joint_order(joints, own)
+    except ArmControlError as error:
+        raise ArmControlError(f"command_joints must list {', '.join(own)}. {error}") from None
+    if topic == "joint_efforts":
+        raise ArmControlError(
+            "command_joints needs a command_topic, such as forward_effort_controller/commands."
+        )
+    return [own.index(name) for name in joints]
+
+
+class CommandPort:
+    """Sends a Float64MultiArray in the order of `joints` if that is given, else a JointState."""
+
+    def __init__(self, node: Node, topic: str, joints: object, own: list[str]) -> None:
+        self.topic = topic
+        self._node = node
+        self._sender = node.get_name()
+        self._order = command_order(topic, joints, own)
+        self._others: Inbox | None = None
+        if self._order is None:
+            self._message = JointState(name=own)
+            self._message.header.frame_id = self._sender
+        else:
+            self._message = Float64MultiArray()
+            axis = MultiArrayDimension(label=self._sender, size=len(own), stride=len(own))
+            self._message.layout.dim = [axis]
+        self._publisher = node.create_publisher(type(self._message), topic, _OUT)
+
+    def send(self, effort: Vector, stamp: int) -> None:
+        """Publish the efforts, given in the arm's order, that answer the state at `stamp`."""
+        message = self._message
+        if self._order is None:
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, NANOSECONDS)
+            message.effort = array.array("d", effort.tobytes())
+        else:
+            message.data = array.array("d", effort[self._order].tobytes())
+        self._publisher.publish(message)
+
+    def listen(self) -> None:
+        """Subscribe, for `hears_another`."""
+        self._others = Inbox(self._node, type(self._message), self.topic, _IN)
+
+    def hears_another(self) -> bool:
+        """Tell whether some other node has sent a command since the last call."""
+        messages = self._others.take() if self._others else []
+        if self._order is None:
+            return any(each.header.frame_id != self._sender for each in messages)
+        return any([axis.label for axis in each.layout.dim] != [self._sender] for each in messages)

@@ -1,0 +1,113 @@
+"""What must be known and checked before a graph may drive a robot that is already running."""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import os
+import shutil
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
+
+from arm_control.description import parse_urdf
+from arm_control.errors import ArmControlError
+from arm_control.experiments.scenario import Scenario
+from arm_control.model import Arm, LimitParams
+from arm_control.nodes import qos
+from arm_control.nodes.command_port import command_order
+from arm_control.nodes.inbox import Inbox
+
+_DISCOVERY_S = 1.0  # to hear of a graph that is already running
+_DESCRIPTION_S = 20.0
+_POLL_S = 0.05
+
+
+def find_robot(namespace: str, robot: str | None) -> str:
+    """Return `robot` if it is given, or else a file with the text of `robot_description`."""
+    prefix = f"/{namespace}/" if namespace else "/"
+    with _scout(namespace) as node:
+        inbox = Inbox(node, String, "robot_description", qos.LATCHED)
+        began = time.monotonic()
+        descriptions: list[String] = []
+        while not (robot or descriptions) or time.monotonic() < began + _DISCOVERY_S:
+            if time.monotonic() > began + _DESCRIPTION_S:
+                raise ArmControlError(
+                    f"Nothing is latched on {prefix}robot_description. Start the robot first, in "
+                    "this ROS_DOMAIN_ID and namespace, or name its URDF file as the robot."
+                )
+            time.sleep(_POLL_S)
+            descriptions += inbox.take()
+        if node.count_publishers(f"{prefix}controller_status"):
+            raise ArmControlError(
+                f"Controllers are already running in {prefix}. Stop them first: two sets would "
+                "fight over the arm."
+            )
+    return robot or str(_saved(descriptions[-1].data))
+
+
+def check_settings(scenario: Scenario, controllers: Sequence[str]) -> None:
+    """Refuse settings with which the robot would get efforts that it should not."""
+    arm, watchdog = scenario.arm, scenario.values_of("watchdog")
+    command_order(watchdog["command_topic"], watchdog.get("command_joints"), arm.joint_names)
+    for node in ("watchdog", *(f"{name}_controller" for name in controllers)):
+        values = scenario.values_of(node)
+        require_effort_limits(arm, LimitParams(values.get("effort_limit", ())), node)
+        if values.get("send_gravity", True) != watchdog.get("send_gravity", True):
+            raise ArmControlError(
+                f"{node} and watchdog differ in send_gravity, so one of them would drop or lift "
+                "the arm. Set it under /**."
+            )
+
+
+def require_effort_limits(arm: Arm, params: LimitParams, node: str) -> None:
+    """Refuse an arm with a joint whose effort nothing bounds."""
+    unbounded = np.flatnonzero(np.isinf(params.limits_of(arm.limits).effort))
+    if unbounded.size:
+        raise ArmControlError(
+            f"{node} has no effort limit for {', '.join(arm.joint_names[k] for k in unbounded)}, "
+            "and a running robot is not driven without. Give limits in the URDF, or set "
+            "effort_limit under /** in a parameter file."
+        )
+
+
+def _saved(text: str) -> Path:
+    """Write a description to a file for the nodes to load, which lasts as long as this process."""
+    urdf = parse_urdf(text).xml.encode()
+    # A file would have its xacro run, so the very bytes that are written must be free of it.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        parse_urdf(urdf)
+    folder = tempfile.mkdtemp(prefix="arm_control_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    path = Path(folder, "robot_description.urdf")
+    path.write_bytes(urdf)
+    return path
+
+
+@contextlib.contextmanager
+def _scout(namespace: str) -> Iterator[Node]:
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = rclpy.create_node(
+            f"_arm_control_scout_{os.getpid()}",
+            context=context,
+            namespace=namespace,
+            start_parameter_services=False,
+            enable_rosout=False,
+        )
+        try:
+            yield node
+        finally:
+            node.destroy_node()
+    finally:
+        context.try_shutdown()

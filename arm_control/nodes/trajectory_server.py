@@ -1,0 +1,228 @@
+"""The `follow_joint_trajectory` action, by which MoveIt drives the arm. It needs control_msgs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.task import Future
+
+from arm_control.arrays import Array
+from arm_control.errors import ArmControlError, suggest
+from arm_control.model import Arm
+from arm_control.motion import JointGoal, TrajectoryGoal
+from arm_control.motion.spline import Spline
+from arm_control.nodes.conversions import NANOSECONDS, joint_order, to_nanoseconds, to_stamp
+from arm_control.nodes.goal_keeper import GoalKeeper
+from arm_control.nodes.goal_messages import from_goal_message
+from arm_control.nodes.sampling import State
+from arm_control_interfaces.msg import ControllerStatus, Goal
+
+try:
+    from control_msgs.action import FollowJointTrajectory as Follow
+except ImportError:
+    Follow = None
+
+# For a goal that leaves them at zero. MoveIt wants the next plan to start within 0.01 rad.
+_GOAL_TOLERANCE = 0.005  # rad or m
+_GOAL_TIME_NS = 3 * NANOSECONDS
+# Long enough for a fallback controller to come in.
+_ADOPTION_NS = 10 * NANOSECONDS
+_QUANTITIES = ("position", "velocity")
+
+
+class _Refusal(ArmControlError):
+    def __init__(self, code: int, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@dataclass
+class _Attempt:
+    handle: ServerGoalHandle
+    goal: Goal
+    result: Future
+    start: int  # The stamp from which the path's time counts.
+    path: Spline
+    end: int | None  # The stamp at which it ends. A single point's is for the controller to plan.
+    path_tolerance: Array  # A row for each of _QUANTITIES.
+    goal_tolerance: Array
+
+
+class TrajectoryServer:
+    """Call `check` 20 times a second. Without control_msgs it serves nothing."""
+
+    def __init__(self, node: Node, arm: Arm, keeper: GoalKeeper) -> None:
+        self._names = arm.joint_names
+        self._keeper = keeper
+        self._attempts: list[_Attempt] = []
+        if Follow is None:
+            return
+        Spline.through(np.zeros(1), arm.home[None])  # Compile now, not at the first goal.
+        self._server = ActionServer(
+            node,
+            Follow,
+            "follow_joint_trajectory",
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def check(self, status: ControllerStatus | None) -> None:
+        """Send feedback, and end each attempt that is over. `status` is the controller's."""
+        state = self._keeper.state
+        if state is None:
+            return
+        for attempt in list(self._attempts):
+            if attempt.end is None and status and status.goal_id == attempt.goal.id:
+                attempt.end = to_nanoseconds(status.arrival)
+            desired = np.array(attempt.path.at((state.stamp - attempt.start) / NANOSECONDS)[:2])
+            actual = np.array([state.q, state.qd])
+            if outcome := self._conclude(attempt, desired - actual, state.stamp):
+                self._attempts.remove(attempt)
+                attempt.result.set_result(outcome)
+            else:
+                attempt.handle.publish_feedback(self._feedback(attempt, state, desired, actual))
+
+    async def _execute(self, handle: ServerGoalHandle) -> Any:
+        try:
+            attempt = self._begin(handle)
+        except ArmControlError as error:
+            handle.abort()  # A rejection could carry neither the code nor the reason.
+            code = error.code if isinstance(error, _Refusal) else Follow.Result.INVALID_GOAL
+            return Follow.Result(error_code=code, error_string=str(error))
+        self._attempts.append(attempt)
+        code, message = await attempt.result
+        if handle.is_cancel_requested:
+            handle.canceled()
+        elif code == Follow.Result.SUCCESSFUL:
+            handle.succeed()
+        else:
+            handle.abort()
+        return Follow.Result(error_code=code, error_string=message)
+
+    def _begin(self, handle: ServerGoalHandle) -> _Attempt:
+        """Make the request the arm's goal, or raise and leave the arm with the old one."""
+        request, keeper = handle.request, self._keeper
+        self._check_request(request)
+        path_tolerance = self._tolerances(request.path_tolerance, math.inf)
+        goal_tolerance = self._tolerances(request.goal_tolerance, _GOAL_TOLERANCE)
+        keeper.submit(request.trajectory)
+
+        message, state = keeper.goal, keeper.state
+        assert state is not None
+        goal = from_goal_message(message, self._names, state.stamp)
+        if isinstance(goal, JointGoal):
+            start, path, end = state.stamp, Spline.through(np.zeros(1), goal.q[None]), None
+            path_tolerance[:] = math.inf  # It names no path.
+        else:
+            assert isinstance(goal, TrajectoryGoal)
+            start, path = to_nanoseconds(message.start), _path(goal, state)
+            end = start + round(path.end * NANOSECONDS)
+        return _Attempt(handle, message, Future(), start, path, end, path_tolerance, goal_tolerance)
+
+    def _check_request(self, request: Any) -> None:
+        """Make the checks that have a code of their own, and those that a topic's goal lacks."""
+        trajectory, state = request.trajectory, self._keeper.state
+        if request.multi_dof_trajectory.points:
+            raise ArmControlError("The arm has no joints for a multi_dof_trajectory.")
+        if to_nanoseconds(request.goal_time_tolerance) < 0:
+            raise ArmControlError("goal_time_tolerance is negative.")
+        try:
+            joint_order(trajectory.joint_names, self._names)
+        except ArmControlError as error:
+            raise _Refusal(Follow.Result.INVALID_JOINTS, str(error)) from None
+        start = to_nanoseconds(trajectory.header.stamp)
+        length = to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
+        if state and start and length > 0 and start + length < state.stamp:
+            ago = (state.stamp - start - length) / NANOSECONDS
+            raise _Refusal(
+                Follow.Result.OLD_HEADER_TIMESTAMP,
+                f"The trajectory ended {ago:.3f} s ago on the clock of joint_states.",
+            )
+
+    def _tolerances(self, given: Sequence[Any], position: float) -> Array:
+        """Zero leaves a tolerance at its default, and -1 lifts it."""
+        table = np.array([[position], [math.inf]]).repeat(len(self._names), axis=1)
+        for entry in given:
+            if entry.name not in self._names:
+                raise _Refusal(
+                    Follow.Result.INVALID_JOINTS,
+                    f"A tolerance names no joint of the arm: {entry.name!r}. "
+                    + suggest(entry.name, self._names),
+                )
+            for row, quantity in zip(table, _QUANTITIES):
+                value = getattr(entry, quantity)
+                if not (value >= 0 or value == -1):
+                    raise ArmControlError(
+                        f"The {quantity} tolerance of {entry.name!r} is {value:g}. "
+                        "It must be positive, 0 for the default, or -1 for none."
+                    )
+                if value:
+                    row[self._names.index(entry.name)] = math.inf if value == -1 else value
+        return table
+
+    def _conclude(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
+        """Return the attempt's code and message, or None while it goes on."""
+        keeper, codes = self._keeper, Follow.Result
+        if keeper.goal.id != attempt.goal.id:
+            if keeper.goal.kind == Goal.HOLD:
+                return codes.INVALID_GOAL, keeper.note or "The arm was told to hold."
+            return codes.INVALID_GOAL, "A newer goal took its place."
+        outcome = self._judge(attempt, error, now)
+        if attempt.handle.is_cancel_requested:
+            keeper.hold()
+            return codes.SUCCESSFUL, "Cancelled. The arm holds."
+        if outcome and outcome[0] != codes.SUCCESSFUL:
+            keeper.hold()
+        return outcome
+
+    def _judge(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
+        codes = Follow.Result
+        if attempt.end is None:
+            forsaken = now > attempt.start + _ADOPTION_NS
+            return (codes.INVALID_GOAL, "No controller follows the goal.") if forsaken else None
+        if now < attempt.end:
+            breach = now >= attempt.start and self._breach(error, attempt.path_tolerance)
+            return (codes.PATH_TOLERANCE_VIOLATED, breach) if breach else None
+        if not (breach := self._breach(error, attempt.goal_tolerance)):
+            return codes.SUCCESSFUL, "Reached."
+        leeway = to_nanoseconds(attempt.handle.request.goal_time_tolerance) or _GOAL_TIME_NS
+        return (codes.GOAL_TOLERANCE_VIOLATED, breach) if now > attempt.end + leeway else None
+
+    def _breach(self, error: Array, tolerance: Array) -> str:
+        for row, joint in np.argwhere(np.abs(error) > tolerance):
+            return (
+                f"The {_QUANTITIES[row]} of {self._names[joint]!r} is off by "
+                f"{abs(error[row, joint]):.3g}; its tolerance is {tolerance[row, joint]:g}."
+            )
+        return ""
+
+    def _feedback(self, attempt: _Attempt, state: State, desired: Array, actual: Array) -> Any:
+        names = list(attempt.handle.request.trajectory.joint_names)
+        order = [self._names.index(name) for name in names]
+        elapsed = max(0, state.stamp - attempt.start)
+        feedback = Follow.Feedback(joint_names=names)
+        feedback.header.stamp = to_stamp(state.stamp)
+        points = (feedback.desired, feedback.actual, feedback.error)
+        for point, table in zip(points, (desired, actual, desired - actual)):
+            point.positions, point.velocities = table[:, order].tolist()
+            point.time_from_start.sec, point.time_from_start.nanosec = divmod(elapsed, NANOSECONDS)
+        return feedback
+
+
+def _path(goal: TrajectoryGoal, state: State) -> Spline:
+    """Return the path that was asked for, which leads from `state` to a first point still ahead."""
+    times, now = goal.times, -(goal.start or 0.0)
+    fields = [f for f in (goal.positions, goal.velocities, goal.accelerations) if f is not None]
+    if times[0] > now:
+        times = np.append(now, times)
+        fields = [np.vstack(pair) for pair in zip((state.q, state.qd, 0 * state.q), fields)]
+    return Spline.through(times, *fields)

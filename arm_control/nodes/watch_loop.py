@@ -1,0 +1,202 @@
+"""The watchdog's loop: pass fresh efforts on, hold the arm without them, and leave it at rest.
+
+The robot keeps its last command for ever. So whenever the loop has to fall silent, its last
+command is one that the arm can be left with.
+"""
+
+from __future__ import annotations
+
+import collections
+import math
+import time
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+
+from arm_control.arrays import Vector
+from arm_control.controllers import Controller
+from arm_control.nodes import qos
+from arm_control.nodes.command_port import CommandPort
+from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds
+from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.sampling import State, StateAssembler
+
+_POLL_S = 0.005
+_STILL_S = 0.25
+_STILL = 1e-3  # rad; positions, because measured speeds are too noisy to tell rest by
+_LAST_REPEATS = 5  # The robot may subscribe best-effort.
+# Deep enough to count the states that come while an effort is awaited.
+_STATES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class WatchLoop:
+    """Commands the robot itself, by `holder`, once others have not for `timeout` seconds.
+
+    For the watchdog, the others are the controllers. For its `backup`, it is the watchdog.
+    """
+
+    def __init__(
+        self, node: Node, port: CommandPort, holder: Controller, timeout: float, backup: bool
+    ) -> None:
+        self.state: State | None = None
+        self.holding = True
+        self.takeovers = 0
+        self.steps = 0  # states heard
+        self.late = 0  # of those, the ones that no controller answered before the next
+        self.period = math.nan  # s between the last two states, by their stamps
+        self._port = port
+        self._holder = holder
+        self._names = holder.arm.joint_names
+        self._timeout = timeout
+        self._logger = node.get_logger()
+        self._waiter = Waiter(node)
+        self._assembler = StateAssembler(self._names)
+        self._states = Inbox(node, JointState, "joint_states", qos.STREAM_IN if backup else _STATES)
+        self._efforts = None
+        if backup:
+            port.listen()
+        else:
+            self._efforts = Inbox(node, JointState, "controller_efforts", qos.STREAM_IN)
+        self._state_time = self._command_time = -math.inf
+        self._answered = True
+        self._left = False  # Whether the last command needs no feedback.
+        self._origin = 0
+        self._held: collections.deque[tuple[float, Vector, Vector]] = collections.deque()
+
+    @property
+    def states_flow(self) -> bool:
+        """Whether the robot has been heard from within the timeout."""
+        return time.monotonic() < self._state_time + self._timeout
+
+    def run_once(self, obey: bool = True) -> None:
+        """Wait for the next thing to do, and do it. Without `obey`, controllers are ignored."""
+        if self._efforts is None:
+            self._back_up()
+            return
+        if self.holding:
+            self._waiter.wait(_POLL_S, self._states, self._efforts)
+        else:
+            self._waiter.wait(self._command_time + self._timeout - time.monotonic(), self._efforts)
+        is_new = self._read_states()
+        efforts = self._efforts.take()
+        if obey and any(map(self._pass_on, reversed(efforts))):
+            self._stand_down()
+        elif self.holding:
+            self._hold(is_new)
+        elif not obey or time.monotonic() >= self._command_time + self._timeout:
+            self._take_over()
+            self._hold(self.states_flow)
+
+    def park(self, patience: float) -> str:
+        """Bring the arm to rest and send the last command. Return what became of the arm."""
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline:
+            self.run_once(obey=False)
+            silent = time.monotonic() > self._state_time + _STILL_S
+            if self.holding and (silent or self._is_still()):
+                break
+        if not self.holding or self.state is None:
+            return ""
+        effort = self._resting_effort(self.state)
+        for _ in range(_LAST_REPEATS):
+            self._port.send(effort, self.state.stamp)
+            time.sleep(_POLL_S)
+        how = "at rest" if self._is_still() else "NOT known to be at rest"
+        return f"Left the arm {how}, with the constant efforts {effort.round(3).tolist()}."
+
+    def _back_up(self) -> None:
+        if self.holding:
+            self._waiter.wait(_POLL_S, self._states)
+        else:  # Waking for each command would cost as much as the watchdog does.
+            time.sleep(_POLL_S)
+        if self._port.hears_another():
+            self._stand_down()
+        elif self.holding:
+            self._hold(self._read_states())
+        elif time.monotonic() >= self._command_time + self._timeout:
+            self._take_over()
+            self._read_states()  # These have waited for who knows how long, so get no answer.
+
+    def _read_states(self) -> bool:
+        last = self.state
+        for message in self._states.take():
+            state = self._assembler.add(message)
+            if state is None:
+                continue
+            if self.state and state.restarts != self.state.restarts:
+                self._restart_holder()
+            elif self.state and state.stamp > self.state.stamp:
+                self.period = (state.stamp - self.state.stamp) / NANOSECONDS
+            self.steps += 1
+            self.late += not self._answered and math.isfinite(self._command_time)
+            self.state, self._state_time, self._answered = state, time.monotonic(), False
+        return self.state is not last
+
+    def _pass_on(self, message: JointState) -> bool:
+        if self.state is None or not self.states_flow:
+            return False
+        stamp = to_nanoseconds(message.header.stamp) or self.state.stamp
+        # A controller that thaws answers a state that is long gone.
+        if abs(self.state.stamp - stamp) > self._timeout * NANOSECONDS:
+            return False
+        effort = from_efforts(message, self._names)
+        if effort is None:
+            self._logger.warning(
+                f"Ignoring controller_efforts without a finite effort for each of {self._names}.",
+                throttle_duration_sec=5.0,
+            )
+            return False
+        self._port.send(self._within_limits(effort), stamp)
+        self._answered |= stamp >= self.state.stamp
+        return True
+
+    def _stand_down(self) -> None:
+        self.holding, self._command_time = False, time.monotonic()
+
+    def _take_over(self) -> None:
+        self.holding, self._left = True, False
+        self.takeovers += 1
+        self._restart_holder()
+
+    def _restart_holder(self) -> None:
+        self._holder.reset()
+        self._held.clear()
+
+    def _hold(self, state_is_new: bool) -> None:
+        state = self.state
+        if state is None:
+            return
+        if state_is_new:
+            self._origin = self._origin or state.stamp
+            t = (state.stamp - self._origin) / NANOSECONDS
+            effort = self._holder.step(t, state.q, state.qd)
+            self._port.send(effort, state.stamp)
+            self._left = False
+            self._held.append((t, state.q, effort))
+            while len(self._held) > 1 and self._held[1][0] <= t - _STILL_S:
+                self._held.popleft()
+        elif not (self._left or self.states_flow):
+            for _ in range(_LAST_REPEATS):
+                self._port.send(self._resting_effort(state), state.stamp)
+            self._left = True
+
+    def _is_still(self) -> bool:
+        held, still = self._held, _STILL * self._holder.arm.joint_scale
+        if not held or held[0][0] > held[-1][0] - _STILL_S:
+            return False
+        if (np.abs(held[-1][1] - held[0][1]) > still).any():  # Mostly this spares the rest.
+            return False
+        return bool((np.ptp([q for _, q, _ in held], axis=0) <= still).all())
+
+    def _resting_effort(self, state: State) -> Vector:
+        if not self._holder.params.send_gravity:
+            return np.zeros_like(state.q)
+        if self._is_still():  # What has held the arm includes a payload that the model lacks.
+            return np.mean([effort for _, _, effort in self._held], axis=0)
+        return self._within_limits(self._holder.arm.gravity_torque(state.q))
+
+    def _within_limits(self, effort: Vector) -> Vector:
+        limit = self._holder.limits.effort
+        return np.minimum(np.maximum(effort, -limit), limit)
