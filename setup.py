@@ -13,7 +13,10 @@ from build_support import ros_wheels
 from build_support.interfaces import ROOT, BuildInterfaces, DistributionWithInterfaces
 
 NODES = ["simulator", "supervisor", "kinematics", "visualizer", "controller", "task_player"]
+NODES += ["watchdog"]
 CONTROLLERS = ["pd", "osc", "lqr", "ilqr", "spsa", "fdsa", "gravity_compensation"]
+# viewer/server.py reaches below Viser's public API. trimesh reads DAE files with pycollada.
+VIEWER = ["pycollada", "trimesh>=4.6", "viser>=1.1,<1.2"]
 
 manifest = ElementTree.parse(ROOT / "package.xml")
 
@@ -44,15 +47,19 @@ setup(
     install_requires=["matplotlib", "numpy>=1.21", "PyYAML", "rich", "scipy", "xacro"],
     extras_require={
         "ros": [f"{wheel}; {ros_wheels.MARKER}" for wheel in ros_wheels.TO_RUN],
+        "mujoco": ["mujoco"],
         "tune": ["optuna>=4"],
+        "viewer": VIEWER,
         # colcon runs pytest only if it finds it in this extra.
         "test": [
+            *VIEWER,
             "hypothesis",
             "import-linter",
             "mujoco",
             "mypy",
             "optuna>=4",
             "pin==4.0.0",
+            "playwright",
             "pytest",
             "pytest-xdist",
             "ruff",
@@ -64,6 +71,7 @@ setup(
     entry_points={
         "console_scripts": [
             "arm-control = arm_control.cli.main:main",
+            "viewer = arm_control.viewer.__main__:main",
             *(f"{name} = arm_control.nodes.{name}:main" for name in NODES),
             *(f"{name}_controller = arm_control.nodes.controller:main" for name in CONTROLLERS),
         ],

@@ -1,0 +1,99 @@
+"""What the arm is doing, sampled from its public topics."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from arm_control.arrays import Array
+from arm_control.description.transforms import rigid
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm
+from arm_control.nodes import qos
+from arm_control.nodes.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
+from arm_control.nodes.inbox import Inbox
+from arm_control.nodes.sampling import State, StateAssembler
+from arm_control_interfaces.msg import Goal
+
+_SILENCE_S = 2.0
+
+
+class Feed:
+    """Subscribes until `close`. Call `update` for news."""
+
+    def __init__(self, node: Node, arm: Arm) -> None:
+        self.state: State | None = None
+        self.tip = np.full(3, math.nan)
+        self.effort = np.full(arm.dof, math.nan)
+        self.controller = ""  # The one in charge.
+        self.goal_kind = Goal.HOLD
+        self.goal_pose: Array | None = None  # Where the tip is to end.
+        self.warning = ""  # What the supervisor has to say of the goal, or of a fault.
+        self._arm = arm
+        self._supervisor = node.get_namespace().rstrip("/") + "/supervisor"
+        self._assembler = StateAssembler(arm.joint_names)
+        self._goal = Goal()
+        self._heard = time.monotonic()
+        self._states = Inbox(node, JointState, "joint_states", qos.STREAM_IN)
+        self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
+        self._names = Inbox(node, String, "active_controller", qos.LATCHED)
+        self._reports = Inbox(node, DiagnosticArray, "/diagnostics", qos.RELIABLE)
+
+    @property
+    def silent(self) -> bool:
+        """Whether the plant has not been heard from lately."""
+        return time.monotonic() - self._heard > _SILENCE_S
+
+    @property
+    def time(self) -> float:
+        """The plant's time, in seconds."""
+        return self.state.stamp / NANOSECONDS if self.state else math.nan
+
+    @property
+    def error(self) -> float:
+        """The distance from the tip to the end of the goal; NaN without one."""
+        if self.goal_pose is None:
+            return math.nan
+        return float(np.linalg.norm(self.tip - self.goal_pose[:3, 3]))
+
+    def update(self) -> None:
+        """Take in what has come since the last call."""
+        for message in self._states.take():
+            if state := self._assembler.add(message):
+                self.state, self._heard = state, time.monotonic()
+                if (effort := from_efforts(message, self._arm.joint_names)) is not None:
+                    self.effort = effort
+        if self.state:
+            self.tip = self._arm.pose(self.state.q)[:3, 3]
+        for name in self._names.take():
+            self.controller = name.data
+        for goal in self._goals.take():
+            self._goal, self.goal_kind, self.goal_pose = goal, goal.kind, _end_of(goal)
+        if self.state and self._goal.run != self.state.run:
+            self.goal_pose = None  # It was set before a reset, and no controller follows it.
+        for status in (each for report in self._reports.take() for each in report.status):
+            if status.name == self._supervisor:
+                values = {pair.key: pair.value for pair in status.values}
+                self.warning = values.get("fault") or values.get("goal", "")
+
+    def close(self) -> None:
+        """Unsubscribe. Even an unread stream costs its sender, and our middleware's threads."""
+        for inbox in (self._states, self._goals, self._names, self._reports):
+            inbox.close()
+
+
+def _end_of(goal: Goal) -> Array | None:
+    try:
+        if goal.kind == Goal.POSE:
+            return from_pose("goal", goal.pose)
+        if goal.kind != Goal.HOLD:
+            return rigid(translation=from_xyz("goal", goal.pose.position))
+    except ArmControlError:  # Not the supervisor's, and no controller would take it.
+        pass
+    return None

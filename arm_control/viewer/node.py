@@ -1,0 +1,137 @@
+"""The `viewer` node: a page that shows the arm and steers it, as any other client could."""
+
+from __future__ import annotations
+
+import html
+import math
+import time
+from dataclasses import dataclass
+
+from rclpy.node import Node
+
+from arm_control.nodes.base import declare, load_arm, steady_timer
+from arm_control.parameters import Parameters, param
+from arm_control.viewer.feed import Feed
+from arm_control.viewer.gains import Gains
+from arm_control.viewer.picker import Picker
+from arm_control.viewer.plots import Plots
+from arm_control.viewer.push import Push
+from arm_control.viewer.scene import Scene
+from arm_control.viewer.server import Server
+from arm_control.viewer.target import Target
+
+_ATTENDANCE_S = 0.25  # between looks for a browser, and between redraws of the status
+_COMPLAINT_S = 8.0
+_BLUE = (41, 115, 199)
+_STATUS = (
+    '<div style="padding: 0.2em 0.75em 0.6em; font-size: 0.9em"><b role="status">{}</b>'
+    '<div role="alert" style="color: #c2410c; font-size: 0.85em">{}</div></div>'
+)
+
+
+@dataclass(frozen=True)
+class ViewerParams(Parameters):
+    """What the viewer takes besides the robot."""
+
+    host: str = param("127.0.0.1", "", "The address to listen on.")
+    port: int = param(8080, "", "The first port to try. 0: any free one.", low=0, high=65000)
+    display_rate: float = param(30.0, "Hz", "How often the page is updated.", low=1, high=200)
+
+
+class ViewerNode(Node):
+    """Follows the arm only while a browser is connected. All browsers share one page."""
+
+    def __init__(self) -> None:
+        super().__init__("viewer")
+        params = declare(self, ViewerParams)
+        self._arm = arm = load_arm(self)
+        self._server = server = Server(params.host, params.port)
+        self._feed: Feed | None = None
+        self._restarts = 0
+        self._complaint, self._complaint_ends = "", -math.inf
+
+        gui = server.gui
+        gui.configure_theme(show_logo=False, show_share_button=False, brand_color=_BLUE)
+        gui.set_panel_label(arm.chain.robot.name)
+        gui.main_panel.dock_right()
+        self._scene = Scene(server, arm)
+        self._status = gui.add_html("")
+        self._picker = Picker(self, server, self._complain)
+        self._target = Target(self, server, arm)
+        self._push = Push(self, server, arm)
+        self._gains: dict[str, Gains] = {}
+        panel = gui.add_panel()
+        with panel.add_tab("Plots"):
+            self._plots = Plots(gui, arm)
+        panel.dock_left()
+        panel.set_width(260)
+
+        self._ticks = steady_timer(self, 1 / params.display_rate, self._on_tick)
+        self._ticks.cancel()
+        steady_timer(self, _ATTENDANCE_S, self._attend)
+        self._announce()
+
+    def destroy_node(self) -> None:
+        """Leave no push behind."""
+        self._push.release()
+        self._server.stop()
+        super().destroy_node()
+
+    def _announce(self) -> None:
+        logger = self.get_logger()
+        if problems := self._scene.figure.problems:
+            logger.warning(f"A skeleton stands in for {len(problems)} of the meshes. {problems[0]}")
+        if not self._server.private:
+            logger.warning("Anyone who can reach this machine's port can move the arm.")
+        logger.info(f"See the arm at {self._server.url}")
+
+    def _attend(self) -> None:
+        watched = bool(self._server.get_clients())
+        if watched and self._feed is None:
+            self._feed = Feed(self, self._arm)
+            self._start_over(restarts=0)
+            self._ticks.reset()
+        elif not watched and self._feed:
+            self._ticks.cancel()
+            self._server.run_inputs()
+            self._push.release()
+            self._feed.close()
+            self._feed = None
+        if self._feed:
+            self._show_status(self._feed)
+
+    def _on_tick(self) -> None:
+        if (feed := self._feed) is None:
+            return
+        feed.update()
+        if feed.state and feed.state.restarts != self._restarts:
+            self._start_over(feed.state.restarts)
+        self._server.run_inputs()
+        with self._server.atomic():  # Else the links of one frame could show two instants.
+            for part in (self._scene, self._plots, self._picker, self._target, self._push):
+                part.update(feed)
+        self._update_gains(feed.controller)
+
+    def _start_over(self, restarts: int) -> None:
+        self._restarts = restarts
+        self._scene.clear()
+        self._plots.clear()
+
+    def _update_gains(self, active: str) -> None:
+        if active and active not in self._gains:
+            self._gains[active] = Gains(self, self._server, active, self._complain)
+        for name, gains in self._gains.items():
+            gains.folder.visible = name == active
+            gains.update()
+
+    def _complain(self, text: str) -> None:
+        self._complaint, self._complaint_ends = text, time.monotonic() + _COMPLAINT_S
+
+    def _show_status(self, feed: Feed) -> None:
+        if feed.silent or feed.state is None:
+            status = "Waiting for joint_states"
+        else:
+            doing = "holding" if math.isnan(feed.error) else f"{1e3 * feed.error:.1f} mm to go"
+            status = f"{feed.controller or 'No controller'}: {doing}"
+        warning = self._complaint if time.monotonic() < self._complaint_ends else feed.warning
+        self._status.content = _STATUS.format(html.escape(status), html.escape(warning))

@@ -1,0 +1,69 @@
+"""The last seconds of the tip's error and of the joints' efforts."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+import viser
+
+from arm_control.model import Arm
+from arm_control.viewer.feed import Feed
+
+_WINDOW_S = 8.0
+_REDRAW_S = 0.2
+_HEIGHT = 150  # pixels
+_ERROR_COLOUR = "#f58214"
+_COLOURS = ("#2973c7", "#e03131", "#2f9e44", "#9c36b5", "#f08c00", "#0c8599", "#495057")
+
+
+class Plots:
+    """Sampled at the page's rate, against the plant's time."""
+
+    def __init__(self, gui: viser.GuiApi, arm: Arm) -> None:
+        self._rows: deque[list[float]] = deque()  # time, error, efforts
+        self._drawn = -math.inf
+        units = {"N" if joint.kind == "prismatic" else "N m" for joint in arm.chain.joints}
+        efforts = list(zip(arm.joint_names, itertools.cycle(_COLOURS)))
+        self._error = _add_plot(gui, "Tip to goal, mm", [("error", _ERROR_COLOUR)])
+        self._effort = _add_plot(gui, f"Effort, {' or '.join(sorted(units))}", efforts)
+
+    def update(self, feed: Feed) -> None:
+        """Add a sample if the plant's time has moved on, and now and then redraw."""
+        rows, now = self._rows, feed.time
+        if feed.state is None or (rows and now <= rows[-1][0]):
+            return
+        rows.append([now, 1e3 * feed.error, *feed.effort])
+        while rows[0][0] < now - _WINDOW_S:
+            rows.popleft()
+        if now >= self._drawn + _REDRAW_S:
+            self._drawn = now
+            times, error, *efforts = np.array(rows).T
+            # uPlot cannot scale a curve that has NaN in it. With no goal there is no error.
+            self._error.data = (times - now, np.nan_to_num(error))
+            self._effort.data = (times - now, *np.nan_to_num(efforts))
+
+    def clear(self) -> None:
+        """Start again, as after a reset."""
+        self._rows.clear()
+        self._drawn = -math.inf
+
+
+def _add_plot(gui: viser.GuiApi, title: str, curves: list[tuple[str, str]]) -> viser.GuiUplotHandle:
+    lines: list[Any] = [
+        {"label": label, "stroke": colour, "width": 1.5, "points": {"show": False}}
+        for label, colour in curves
+    ]
+    axes: Any = ({"size": 24}, {"size": 44})
+    return gui.add_uplot(
+        tuple(np.zeros((1 + len(curves), 1))),
+        ({"label": "s"}, *lines),
+        title=title,
+        scales={"x": {"time": False, "range": (-_WINDOW_S, 0.0)}},
+        axes=axes,
+        legend={"show": len(curves) > 1, "live": False},
+        height=_HEIGHT,
+    )
