@@ -1,0 +1,120 @@
+"""`follow_joint_trajectory`, wherever control_msgs is installed."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("control_msgs")
+
+from action_msgs.msg import GoalStatus
+from builtin_interfaces.msg import Duration, Time
+from control_msgs.action import FollowJointTrajectory as Follow
+from control_msgs.msg import JointTolerance
+from rclpy.action import ActionClient
+from support.ros import Graph
+from support.ros_arm import ArmProbe, trajectory
+
+from arm_control_interfaces.msg import Goal
+
+CODES = Follow.Result
+
+
+class Mover(ArmProbe):
+    def __init__(self, graph):
+        super().__init__(graph, "two_link")
+        self.names = self.arm.joint_names
+        self.feedback = []
+        self._client = ActionClient(graph.node, Follow, "follow_joint_trajectory")
+        graph.wait_for(self._client.server_is_ready, "the action")
+
+    def begin(self, path, **fields):
+        self.feedback = heard = []
+        goal = Follow.Goal(trajectory=path, **fields)
+        answer = self._client.send_goal_async(goal, lambda each: heard.append(each.feedback))
+        self.graph.wait_for(answer.done, "the goal to be accepted")
+        return answer.result()
+
+    def begin_move(self, seconds, offset, **fields):
+        return self.begin(trajectory(self.names, (seconds, self.q() + offset)), **fields)
+
+    def outcome(self, handle):
+        answer = handle.get_result_async()
+        self.graph.wait_for(answer.done, "the result")
+        self.reason = answer.result().result.error_string
+        return answer.result().status, answer.result().result.error_code
+
+    def wait_until_holding(self):
+        self.graph.wait_for(lambda: self.goals[-1].kind == Goal.HOLD, "the goal to be dropped")
+        self.wait_until_still()
+
+
+@pytest.fixture(scope="module")
+def mover():
+    with Graph() as graph:
+        graph.start("simulator", robot="two_link", rate=250, lockstep=True)
+        graph.start("pd_controller", robot="two_link", rate=250, priority=0)
+        graph.start("supervisor", robot="two_link", controllers=["pd"])
+        mover = Mover(graph)
+        mover.wait_until_active("pd")
+        yield mover
+
+
+def test_a_plan_as_moveit_sends_it_is_followed(mover):
+    start, step = mover.q()[::-1], np.array([0.3, -0.2])
+    path = trajectory(mover.names[::-1], (0, start), (1, start + step))
+    for point in path.points:
+        point.velocities = point.accelerations = [0.0, 0.0]
+    tight = [JointTolerance(name=name, position=0.05) for name in mover.names]
+    handle = mover.begin(path, path_tolerance=tight)
+    assert mover.outcome(handle) == (GoalStatus.STATUS_SUCCEEDED, CODES.SUCCESSFUL)
+    assert mover.q()[::-1] == pytest.approx(start + step, abs=0.005)
+    assert mover.feedback
+    for each in mover.feedback:
+        s = min(1, each.desired.time_from_start.sec + each.desired.time_from_start.nanosec / 1e9)
+        quintic = start + step * (10 * s**3 - 15 * s**4 + 6 * s**5)
+        assert each.joint_names == mover.names[::-1]
+        assert list(each.desired.positions) == pytest.approx(quintic)
+        assert list(each.error.positions) == pytest.approx(quintic - each.actual.positions)
+
+
+def test_a_newer_goal_pre_empts_and_a_single_point_is_reached(mover):
+    first = mover.begin_move(30, 3.0)
+    mover.graph.wait_for(lambda: mover.feedback, "feedback")
+    target = mover.q() - 0.1
+    second = mover.begin(trajectory(mover.names, (0, target)))
+    assert mover.outcome(first) == (GoalStatus.STATUS_ABORTED, CODES.INVALID_GOAL)
+    assert "newer goal" in mover.reason
+    assert mover.outcome(second) == (GoalStatus.STATUS_SUCCEEDED, CODES.SUCCESSFUL)
+    assert mover.q() == pytest.approx(target, abs=0.005)
+
+
+def test_bad_goals_get_their_codes_and_leave_a_good_one_to_be_cancelled(mover):
+    names, q = mover.names, mover.q()
+    running = mover.begin_move(30, 2.0)
+    mover.wait_until_moving(0.03)
+    good, expired = trajectory(names, (1, q)), trajectory(names, (1, q))
+    expired.header.stamp = Time(sec=5)
+    for path, tolerances, code in [
+        (trajectory(["wrist", names[0]], (1, q)), [], CODES.INVALID_JOINTS),
+        (trajectory(names), [], CODES.INVALID_GOAL),
+        (trajectory(names, (2, q), (1, q)), [], CODES.INVALID_GOAL),
+        (trajectory(names, (1, q + 100)), [], CODES.INVALID_GOAL),
+        (expired, [], CODES.OLD_HEADER_TIMESTAMP),
+        (good, [JointTolerance(name="wrist", position=0.1)], CODES.INVALID_JOINTS),
+        (good, [JointTolerance(name=names[0], position=-0.5)], CODES.INVALID_GOAL),
+    ]:
+        handle = mover.begin(path, goal_tolerance=tolerances)
+        assert mover.outcome(handle) == (GoalStatus.STATUS_ABORTED, code), mover.reason
+    running.cancel_goal_async()
+    assert mover.outcome(running)[0] == GoalStatus.STATUS_CANCELED
+    mover.wait_until_holding()
+
+
+@pytest.mark.parametrize("kind", ["path", "goal"])
+def test_a_broken_tolerance_aborts_and_holds(mover, kind):
+    tolerance = {f"{kind}_tolerance": [JointTolerance(name=mover.names[1], position=1e-12)]}
+    handle = mover.begin_move(1, 0.2, goal_time_tolerance=Duration(nanosec=10**7), **tolerance)
+    code = getattr(CODES, f"{kind.upper()}_TOLERANCE_VIOLATED")
+    assert mover.outcome(handle) == (GoalStatus.STATUS_ABORTED, code)
+    assert f"position of {mover.names[1]!r}" in mover.reason
+    mover.wait_until_holding()
