@@ -26,7 +26,7 @@ _LAP_TIME = 4.0  # s, unless the arm's limits call for more
 _LAP_POINTS = 129
 _LIMIT_SHARE = 0.5  # of the velocity limits, and of the effort that gravity leaves
 _PUSH_TIME = 1.5  # s, and as long again to recover
-_PUSH_ACCELERATION = 10.0  # rad/s² that a push would give the joint that yields most
+_PUSH_ACCELERATION = 30.0  # rad/s² that a push would give the joint that yields most
 
 
 class PushedGoal(JointGoal):
