@@ -24,7 +24,7 @@ from arm_control.experiments.tuning.workers import usable_cores
 if TYPE_CHECKING:
     from arm_control.experiments.tuning.study import Study
 
-_TRIALS_PER_PARAMETER = 15
+_TRIALS_PER_PARAMETER = 12
 _NOTES = 5  # lines of progress that stay, so that a log has some too
 _MORE_EFFORT = 1.1  # the ratio that earns a warning
 

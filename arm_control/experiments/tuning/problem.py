@@ -25,7 +25,7 @@ from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.experiments.metrics import measure
 from arm_control.experiments.run import leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import Task
+from arm_control.experiments.tasks import Task, wrench_of
 from arm_control.experiments.tuning.space import Space
 from arm_control.motion import TrajectoryGoal
 from arm_control.simulation import Plant, PlantParams
@@ -175,7 +175,8 @@ def _outline(task: Task) -> list[list[float]]:
     outline = []
     for leg in task.legs:
         way = np.mean(leg.goal.positions, axis=0) if isinstance(leg.goal, TrajectoryGoal) else ()
-        outline.append([float(number) for number in (leg.duration, *leg.target, *way)])
+        numbers = leg.duration, *leg.target, *wrench_of(leg.goal), *way
+        outline.append(list(map(float, numbers)))
     return outline
 
 
