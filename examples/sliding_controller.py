@@ -9,8 +9,10 @@ from arm_control.controllers import Controller, ControllerParams, Reference, Sta
 
 @dataclass(frozen=True)
 class SlidingParams(ControllerParams):
-    slope: float = param(15.0, "1/s", "How quickly error dies on the surface.", low=0, high=100)
-    push: float = param(20.0, "rad/s²", "Pull toward the surface.", low=0, high=500)
+    slope: float = param(
+        15.0, "1/s", "Decay of error on the surface.", low=0, high=100, tune=(2, 60)
+    )
+    push: float = param(20.0, "rad/s²", "Pull to the surface.", low=0, high=500, tune=(2, 100))
 
 
 class Sliding(Controller):

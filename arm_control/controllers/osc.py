@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arm_control.arrays import Vector
+from arm_control.arrays import Array, Vector
 from arm_control.codegen import largest, maximum, minimum, solve_positive
 from arm_control.controllers.base import Controller, ControllerParams, State
 from arm_control.model import AXES, axis_rows
 from arm_control.model.geometry import pose_error
 from arm_control.motion import Reference
-from arm_control.parameters import PerJoint, param
+from arm_control.parameters import param
 
 
 @dataclass(frozen=True)
@@ -31,18 +31,11 @@ class OscParams(ControllerParams):
     )
     kp: float = param(400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5, tune=(25, 5000))
     kv: float = param(40.0, "1/s", "Damping of the tip.", low=0, high=1e3, tune=(10, 200))
-    posture_kp: PerJoint = param(
-        100.0,
-        "1/s²",
-        "Null-space pull to the planned joints.",
-        low=0,
-        high=1e5,
-        per_joint=True,
-        tune=(25, 1000),
+    # Not per joint: unequal gains on acceleration are no potential, and can be unstable here.
+    posture_kp: float = param(
+        100.0, "1/s²", "Null-space pull to the planned joints.", low=0, high=1e5, tune=(25, 1000)
     )
-    posture_kv: PerJoint = param(
-        20.0, "1/s", "Null-space damping.", low=0, high=1e3, per_joint=True, tune=(10, 100)
-    )
+    posture_kv: float = param(20.0, "1/s", "Null-space damping.", low=0, high=1e3, tune=(10, 100))
     limit_kp: float = param(400.0, "1/s²", "Null-space push away from a limit.", low=0, high=1e5)
     limit_margin: float = param(0.2, "rad", "Where that push begins.", low=0, high=1)
     singularity_damping: float = param(
@@ -61,7 +54,9 @@ class Osc(Controller):
     def torque(self, state: State, reference: Reference) -> Vector:
         """Return the effort that serves the tip first, and the posture with what is left."""
         arm, params, rows = self.arm, self.params, self._rows
-        posture = self._posture(state, reference)
+        whole, mass = np.asarray(arm.jacobian(state.q)), arm.mass_matrix(state.q)
+        inverse = solve_positive(mass, np.eye(arm.dof))
+        posture = self._posture(state, reference, inverse)
         pose, twist, drift = arm._kernels.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
         target, target_twist, target_acceleration = arm._kernels.tip_motion(*reference)
         wanted = (
@@ -70,9 +65,8 @@ class Osc(Controller):
             + params.kv * (target_twist - twist)
         )
 
-        whole, mass = np.asarray(arm.jacobian(state.q)), arm.mass_matrix(state.q)
         jacobian = whole[rows]
-        mobility = np.asarray(solve_positive(mass, jacobian.T))
+        mobility = np.asarray(inverse @ jacobian.T)
         heaviest = largest([mass[k, k] * unit**2 for k, unit in enumerate(arm.joint_scale)])
         floor = np.diag(np.repeat([arm.reach**2, 1.0], 3)[rows]) * params.singularity_damping**2
         force = solve_positive(jacobian @ mobility + floor / heaviest, (wanted - drift)[rows])
@@ -85,17 +79,21 @@ class Osc(Controller):
         """The mass matrix, and inverse dynamics."""
         return 2
 
-    def _posture(self, state: State, reference: Reference) -> Vector:
+    def _posture(self, state: State, reference: Reference, inverse_mass: Array) -> Vector:
         """Return a₀. A margin gives way to the reference, so that any goal can be reached."""
         params, q = self.params, state.q
         margin = self.arm.joint_scale * params.limit_margin
         floor = minimum(self.limits.lower + margin, reference.q)
         ceiling = maximum(self.limits.upper - margin, reference.q)
+        push = params.limit_kp * (maximum(floor - q, 0.0) - maximum(q - ceiling, 0.0))
+        # The push is an effort at its own joint alone. As an acceleration of that joint alone, its
+        # null-space part could point the wrong way.
+        effort = push / np.array([inverse_mass[k, k] for k in range(len(q))])
         return (
             reference.qdd
             + params.posture_kp * (reference.q - q)
             + params.posture_kv * (reference.qd - state.qd)
-            + params.limit_kp * (maximum(floor - q, 0.0) - maximum(q - ceiling, 0.0))
+            + inverse_mass @ effort
         )
 
     def _prepare(self) -> None:
@@ -106,4 +104,4 @@ class Osc(Controller):
     def _compensates(self) -> tuple[bool, bool]:
         # What the tip presses on pushes back, and the estimate would fight that.
         free = not any(self.params.wrench)
-        return free, free and bool(np.any(self.params.posture_kp))
+        return free, free and self.params.posture_kp > 0

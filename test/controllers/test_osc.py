@@ -103,3 +103,20 @@ def test_effort_is_bounded_at_and_near_a_singularity_with_no_limit_to_hide_it(be
     controller.set_goal(JointGoal([0, 0]))
     plant = Plant(arm, params=PlantParams(initial_position=run.q[-1]))
     np.testing.assert_allclose(close_loop(controller, plant, 2.5).q[-1], 0, atol=1e-4)
+
+
+def test_the_limit_push_never_drives_the_posture_away(arm):
+    """Just inside a margin, the null-space acceleration must point back out of it."""
+    controller, none = make_controller("osc", arm, posture_kp=0, posture_kv=0), np.zeros(7)
+    controller.set_params(singularity_damping=1e-4)
+    for q in np.random.default_rng(0).uniform(*arm.limits.span(), (30, 7)):
+        for joint in range(7):
+            slide = np.linalg.svd(arm.jacobian(q))[2][-1]
+            moved = q + 1e-6 * slide * np.sign(slide[joint])
+            upper = np.where(np.arange(7) == joint, q + 0.01, 9.0)
+            controller.set_params(lower_limit=-9, upper_limit=upper, effort_limit=1e9)
+            controller.reset()
+            controller.set_params(disturbance_estimate=False)
+            controller.step(0.0, q, none)
+            qdd = arm.forward_dynamics(moved, none, controller.step(0.001, moved, none))
+            assert qdd[joint] < 1e-8
