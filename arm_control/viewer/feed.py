@@ -11,7 +11,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from arm_control.arrays import Array
+from arm_control.arrays import Array, Vector
 from arm_control.description.transforms import rigid
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
@@ -22,6 +22,7 @@ from arm_control.nodes.sampling import State, StateAssembler
 from arm_control_interfaces.msg import Goal
 
 _SILENCE_S = 2.0
+_AT_REST = 1e-3  # rad/s or m/s
 
 
 class Feed:
@@ -30,10 +31,11 @@ class Feed:
     def __init__(self, node: Node, arm: Arm) -> None:
         self.state: State | None = None
         self.tip = np.full(3, math.nan)
-        self.effort = np.full(arm.dof, math.nan)
+        self.effort: Vector | None = None  # Not every plant reports it.
         self.controller = ""  # The one in charge.
         self.goal_kind = Goal.HOLD
         self.goal_pose: Array | None = None  # Where the tip is to end.
+        self.aim: Vector | None = None  # The goal's point, or with none where the tip came to rest.
         self.warning = ""  # What the supervisor has to say of the goal, or of a fault.
         self._arm = arm
         self._supervisor = node.get_namespace().rstrip("/") + "/supervisor"
@@ -57,15 +59,15 @@ class Feed:
 
     @property
     def error(self) -> float:
-        """The distance from the tip to the end of the goal; NaN without one."""
-        if self.goal_pose is None:
-            return math.nan
-        return float(np.linalg.norm(self.tip - self.goal_pose[:3, 3]))
+        """The distance from the tip to `aim`; zero while the arm brakes."""
+        return 0.0 if self.aim is None else float(np.linalg.norm(self.tip - self.aim))
 
     def update(self) -> None:
         """Take in what has come since the last call."""
         for message in self._states.take():
             if state := self._assembler.add(message):
+                if self.state and state.restarts != self.state.restarts:
+                    self.aim = None
                 self.state, self._heard = state, time.monotonic()
                 if (effort := from_efforts(message, self._arm.joint_names)) is not None:
                     self.effort = effort
@@ -75,8 +77,13 @@ class Feed:
             self.controller = name.data
         for goal in self._goals.take():
             self._goal, self.goal_kind, self.goal_pose = goal, goal.kind, _end_of(goal)
+            self.aim = None
         if self.state and self._goal.run != self.state.run:
             self.goal_pose = None  # It was set before a reset, and no controller follows it.
+        if self.goal_pose is not None:
+            self.aim = self.goal_pose[:3, 3]
+        elif self.aim is None and self.state and np.abs(self.state.qd).max() < _AT_REST:
+            self.aim = self.tip
         for status in (each for report in self._reports.take() for each in report.status):
             if status.name == self._supervisor:
                 values = {pair.key: pair.value for pair in status.values}

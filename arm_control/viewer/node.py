@@ -64,7 +64,7 @@ class ViewerNode(Node):
         with panel.add_tab("Plots"):
             self._plots = Plots(gui, arm)
         panel.dock_left()
-        panel.set_width(260)
+        panel.set_width(280)
 
         self._ticks = steady_timer(self, 1 / params.display_rate, self._on_tick)
         self._ticks.cancel()
@@ -82,7 +82,7 @@ class ViewerNode(Node):
         if problems := self._scene.figure.problems:
             logger.warning(f"A skeleton stands in for {len(problems)} of the meshes. {problems[0]}")
         if not self._server.private:
-            logger.warning("Anyone who can reach this machine's port can move the arm.")
+            logger.warning("Anyone who can reach this port can move the arm.")
         logger.info(f"See the arm at {self._server.url}")
 
     def _attend(self) -> None:
@@ -131,7 +131,7 @@ class ViewerNode(Node):
         if feed.silent or feed.state is None:
             status = "Waiting for joint_states"
         else:
-            doing = "holding" if math.isnan(feed.error) else f"{1e3 * feed.error:.1f} mm to go"
+            doing = "holding" if feed.goal_pose is None else f"{1e3 * feed.error:.1f} mm to go"
             status = f"{feed.controller or 'No controller'}: {doing}"
         warning = self._complaint if time.monotonic() < self._complaint_ends else feed.warning
         self._status.content = _STATUS.format(html.escape(status), html.escape(warning))

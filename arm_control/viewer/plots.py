@@ -15,7 +15,8 @@ from arm_control.viewer.feed import Feed
 
 _WINDOW_S = 8.0
 _REDRAW_S = 0.2
-_HEIGHT = 150  # pixels
+_HEIGHT = 175  # pixels
+_AXIS = {"ticks": {"size": 4, "width": 1}, "grid": {"width": 1}}
 _ERROR_COLOUR = "#f58214"
 _COLOURS = ("#2973c7", "#e03131", "#2f9e44", "#9c36b5", "#f08c00", "#0c8599", "#495057")
 
@@ -26,9 +27,10 @@ class Plots:
     def __init__(self, gui: viser.GuiApi, arm: Arm) -> None:
         self._rows: deque[list[float]] = deque()  # time, error, efforts
         self._drawn = -math.inf
+        self._no_effort = np.zeros(arm.dof)
         units = {"N" if joint.kind == "prismatic" else "N m" for joint in arm.chain.joints}
         efforts = list(zip(arm.joint_names, itertools.cycle(_COLOURS)))
-        self._error = _add_plot(gui, "Tip to goal, mm", [("error", _ERROR_COLOUR)])
+        self._error = _add_plot(gui, "Tip error, mm", [("error", _ERROR_COLOUR)])
         self._effort = _add_plot(gui, f"Effort, {' or '.join(sorted(units))}", efforts)
 
     def update(self, feed: Feed) -> None:
@@ -36,15 +38,16 @@ class Plots:
         rows, now = self._rows, feed.time
         if feed.state is None or (rows and now <= rows[-1][0]):
             return
-        rows.append([now, 1e3 * feed.error, *feed.effort])
+        effort = self._no_effort if feed.effort is None else feed.effort
+        rows.append([now, round(1e3 * feed.error, 2), *effort.round(3)])
         while rows[0][0] < now - _WINDOW_S:
             rows.popleft()
         if now >= self._drawn + _REDRAW_S:
             self._drawn = now
             times, error, *efforts = np.array(rows).T
-            # uPlot cannot scale a curve that has NaN in it. With no goal there is no error.
-            self._error.data = (times - now, np.nan_to_num(error))
-            self._effort.data = (times - now, *np.nan_to_num(efforts))
+            self._error.data = (times - now, error)
+            self._effort.data = (times - now, *efforts)
+            self._effort.visible = feed.effort is not None
 
     def clear(self) -> None:
         """Start again, as after a reset."""
@@ -57,7 +60,7 @@ def _add_plot(gui: viser.GuiApi, title: str, curves: list[tuple[str, str]]) -> v
         {"label": label, "stroke": colour, "width": 1.5, "points": {"show": False}}
         for label, colour in curves
     ]
-    axes: Any = ({"size": 24}, {"size": 44})
+    axes: Any = ({"size": 32, **_AXIS}, {"size": 46, **_AXIS})
     return gui.add_uplot(
         tuple(np.zeros((1 + len(curves), 1))),
         ({"label": "s"}, *lines),
@@ -66,4 +69,5 @@ def _add_plot(gui: viser.GuiApi, title: str, curves: list[tuple[str, str]]) -> v
         axes=axes,
         legend={"show": len(curves) > 1, "live": False},
         height=_HEIGHT,
+        padding=(10, 8, 0, 0),
     )

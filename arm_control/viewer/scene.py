@@ -98,6 +98,6 @@ def _set_stage(server: viser.ViserServer, arm: Arm) -> None:
     middle = (root_from_base[:3, 3] + tip) / 2
     camera = server.initial_camera
     camera.look_at = middle
-    camera.position = middle + reach * np.array([0.8, -2.1, 0.75])
+    camera.position = middle + reach * np.array([0.8, -2.4, 0.7])
     camera.fov = np.radians(35)
     camera.near, camera.far = 0.01 * reach, 100 * reach

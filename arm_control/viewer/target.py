@@ -57,7 +57,7 @@ class Target:
             self._publisher.publish(PointStamped(point=to_point(self._wanted)))
             self._wanted, self._sent = None, now
         elif self._wanted is None and now > self._sent + _ECHO_S and feed.state:
-            point = feed.tip if feed.goal_pose is None else feed.goal_pose[:3, 3]
+            point = feed.tip if feed.aim is None else feed.aim
             self._handle.position = point.round(_DECIMALS)
             self._fill_in(point)
 
