@@ -160,8 +160,12 @@ class Arm:
                 load = 0.0
             return float(20 * max(0.0, load - 0.6) - 0.3 * min(height, 4.0))
 
+        def jacobian(q: Vector) -> Array:
+            # With all six rows, a short arm at full stretch would not look singular.
+            return self._unitless_jacobian(q)[axis_rows(self.axes)]
+
         given = [joint.start for joint in self.chain.joints]
-        return _fixed(choose_home(self.limits, given, self._unitless_jacobian, penalty))
+        return _fixed(choose_home(self.limits, given, jacobian, penalty))
 
     @functools.cached_property
     def _solver(self) -> InverseKinematics:
