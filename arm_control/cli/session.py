@@ -18,6 +18,7 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes.client import Client, Counters, connect
 from arm_control.nodes.graph import Graph
 from arm_control.nodes.priority import background
+from arm_control.nodes.running_robot import DRIVEN
 
 _POLL_S = 0.05
 _DISCOVERY_S = 1.0  # to hear of a graph that is already running
@@ -56,9 +57,11 @@ class Session:
             self._check_processes()
             if self._up:
                 self._show_status()
-            elif self._graph.simulated:  # Discovery can take longer than `start` waits for it.
+            else:  # Discovery can take longer than `start` waits for it.
                 older = self.client.counters.wall_s > time.monotonic() - self._processes.began
-                if older or self.client.count_plants() > 1:
+                if older and not self._graph.simulated:
+                    raise ArmControlError(DRIVEN)
+                if self._graph.simulated and (older or self.client.count_plants() > 1):
                     raise ArmControlError(_TAKEN)
 
     def wait_until_up(self) -> None:

@@ -21,6 +21,7 @@ from arm_control.nodes.inbox import Inbox
 _OUT = QoSProfile(depth=1)
 # Room for one of our own and one of another's.
 _IN = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+_PARKED = "parked"  # In place of the sender, on the command with which a watchdog leaves.
 
 
 def command_order(topic: str, joints: object, own: Sequence[str]) -> list[int] | None:
@@ -48,37 +49,43 @@ class CommandPort:
     """Sends a Float64MultiArray in the order of `joints` if that is given, else a JointState."""
 
     def __init__(self, node: Node, topic: str, joints: object, own: list[str]) -> None:
-        self.topic = topic
+        self.another_has_parked = False
+        self._topic = topic
         self._node = node
         self._sender = node.get_name()
         self._order = command_order(topic, joints, own)
         self._others: Inbox | None = None
         if self._order is None:
             self._message = JointState(name=own)
-            self._message.header.frame_id = self._sender
         else:
             self._message = Float64MultiArray()
-            axis = MultiArrayDimension(label=self._sender, size=len(own), stride=len(own))
-            self._message.layout.dim = [axis]
+            self._message.layout.dim = [MultiArrayDimension(size=len(own), stride=len(own))]
         self._publisher = node.create_publisher(type(self._message), topic, _OUT)
 
-    def send(self, effort: Vector, stamp: int) -> None:
+    def send(self, effort: Vector, stamp: int, parked: bool = False) -> None:
         """Publish the efforts, given in the arm's order, that answer the state at `stamp`."""
-        message = self._message
+        message, sender = self._message, _PARKED if parked else self._sender
         if self._order is None:
+            message.header.frame_id = sender
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, NANOSECONDS)
             message.effort = array.array("d", effort.tobytes())
         else:
+            message.layout.dim[0].label = sender
             message.data = array.array("d", effort[self._order].tobytes())
         self._publisher.publish(message)
 
     def listen(self) -> None:
         """Subscribe, for `hears_another`."""
-        self._others = Inbox(self._node, type(self._message), self.topic, _IN)
+        self._others = Inbox(self._node, type(self._message), self._topic, _IN)
 
     def hears_another(self) -> bool:
         """Tell whether some other node has sent a command since the last call."""
         messages = self._others.take() if self._others else []
         if self._order is None:
-            return any(each.header.frame_id != self._sender for each in messages)
-        return any([axis.label for axis in each.layout.dim] != [self._sender] for each in messages)
+            senders = [each.header.frame_id for each in messages]
+        else:
+            senders = ["".join(axis.label for axis in each.layout.dim) for each in messages]
+        others = [sender for sender in senders if sender != self._sender]
+        if others:
+            self.another_has_parked = others[-1] == _PARKED
+        return bool(others)

@@ -26,9 +26,10 @@ from arm_control.nodes import qos
 from arm_control.nodes.command_port import command_order
 from arm_control.nodes.inbox import Inbox
 
-_DISCOVERY_S = 1.0  # to hear of a graph that is already running
+_DISCOVERY_S = 1.5  # to hear of a graph that is already running, once the robot has been heard
 _DESCRIPTION_S = 20.0
 _POLL_S = 0.05
+DRIVEN = "Controllers are already running here. Stop them first: two sets would fight over the arm."
 
 
 def find_robot(namespace: str, robot: str | None) -> str:
@@ -38,7 +39,7 @@ def find_robot(namespace: str, robot: str | None) -> str:
         inbox = Inbox(node, String, "robot_description", qos.LATCHED)
         began = time.monotonic()
         descriptions: list[String] = []
-        while not (robot or descriptions) or time.monotonic() < began + _DISCOVERY_S:
+        while not (robot or descriptions):
             if time.monotonic() > began + _DESCRIPTION_S:
                 raise ArmControlError(
                     f"Nothing is latched on {prefix}robot_description. Start the robot first, in "
@@ -46,11 +47,9 @@ def find_robot(namespace: str, robot: str | None) -> str:
                 )
             time.sleep(_POLL_S)
             descriptions += inbox.take()
+        time.sleep(_DISCOVERY_S)
         if node.count_publishers(f"{prefix}controller_status"):
-            raise ArmControlError(
-                f"Controllers are already running in {prefix}. Stop them first: two sets would "
-                "fight over the arm."
-            )
+            raise ArmControlError(DRIVEN)
     return robot or str(_saved(descriptions[-1].data))
 
 

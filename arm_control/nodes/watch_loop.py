@@ -19,12 +19,15 @@ from arm_control.arrays import Vector
 from arm_control.controllers import Controller
 from arm_control.nodes import qos
 from arm_control.nodes.command_port import CommandPort
-from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds
+from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.sampling import State, StateAssembler
+from arm_control_interfaces.msg import Handover
 
 _POLL_S = 0.005
-_STILL_S = 0.25
+_STALL_S = 0.1
+_DISMISSAL_S = 0.2  # for a controller to hear that it has lost the arm
+_STILL_S = 0.5
 _STILL = 1e-3  # rad; positions, because measured speeds are too noisy to tell rest by
 _LAST_REPEATS = 5  # The robot may subscribe best-effort.
 # Deep enough to count the states that come while an effort is awaited.
@@ -59,7 +62,9 @@ class WatchLoop:
             port.listen()
         else:
             self._efforts = Inbox(node, JointState, "controller_efforts", qos.STREAM_IN)
-        self._state_time = self._command_time = -math.inf
+            self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
+        self._state_time = self._command_time = self._deaf_until = -math.inf
+        self._awake = math.inf
         self._answered = True
         self._left = False  # Whether the last command needs no feedback.
         self._origin = 0
@@ -79,6 +84,10 @@ class WatchLoop:
             self._waiter.wait(_POLL_S, self._states, self._efforts)
         else:
             self._waiter.wait(self._command_time + self._timeout - time.monotonic(), self._efforts)
+        now = time.monotonic()
+        if now > self._awake + self._timeout + _STALL_S:
+            self._dismiss_controller(now)
+        self._awake, obey = now, obey and now >= self._deaf_until
         is_new = self._read_states()
         efforts = self._efforts.take()
         if obey and any(map(self._pass_on, reversed(efforts))):
@@ -93,6 +102,8 @@ class WatchLoop:
         """Bring the arm to rest and send the last command. Return what became of the arm."""
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline:
+            if self._port.another_has_parked and not self.holding:
+                break
             self.run_once(obey=False)
             silent = time.monotonic() > self._state_time + _STILL_S
             if self.holding and (silent or self._is_still()):
@@ -101,10 +112,13 @@ class WatchLoop:
             return ""
         effort = self._resting_effort(self.state)
         for _ in range(_LAST_REPEATS):
-            self._port.send(effort, self.state.stamp)
+            self._port.send(effort, self.state.stamp, parked=True)
             time.sleep(_POLL_S)
         how = "at rest" if self._is_still() else "NOT known to be at rest"
-        return f"Left the arm {how}, with the constant efforts {effort.round(3).tolist()}."
+        return (
+            f"Left the arm {how}, with the constant efforts {effort.round(3).tolist()}. "
+            "Nothing corrects them, so engage its brakes or a controller of its own."
+        )
 
     def _back_up(self) -> None:
         if self.holding:
@@ -118,6 +132,16 @@ class WatchLoop:
         elif time.monotonic() >= self._command_time + self._timeout:
             self._take_over()
             self._read_states()  # These have waited for who knows how long, so get no answer.
+
+    def _dismiss_controller(self, now: float) -> None:
+        """A controller that went unheard has wound up against the backup, and would jolt the arm.
+
+        It gives way to a later claim, and the supervisor then brings one in afresh.
+        """
+        self._deaf_until = now + _DISMISSAL_S
+        claim = Handover(kind=Handover.CLAIM, controller="watchdog", stamp=to_stamp(time.time_ns()))
+        self._handover.publish(claim)
+        self._logger.warning(f"Stalled for {now - self._awake:.2f} s, so control starts afresh.")
 
     def _read_states(self) -> bool:
         last = self.state
@@ -194,7 +218,7 @@ class WatchLoop:
         if not self._holder.params.send_gravity:
             return np.zeros_like(state.q)
         if self._is_still():  # What has held the arm includes a payload that the model lacks.
-            return np.mean([effort for _, _, effort in self._held], axis=0)
+            return np.mean([effort for _, _, effort in self._held][len(self._held) // 2 :], axis=0)
         return self._within_limits(self._holder.arm.gravity_torque(state.q))
 
     def _within_limits(self, effort: Vector) -> Vector:

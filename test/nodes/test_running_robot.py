@@ -22,8 +22,10 @@ from arm_control import Arm, ArmControlError
 from arm_control.experiments.scenario import Scenario
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import to_stamp
+from arm_control.nodes.graph import describe_graph
 from arm_control.nodes.running_robot import check_settings
 from arm_control.simulation import Plant, PlantParams
+from arm_control_interfaces.msg import ControllerStatus
 
 RATE = 100
 START = (-1.0, 0.6)
@@ -52,7 +54,7 @@ def wait_until_still(graph, robot):
     graph.wait_for(still_since, "the arm to stop")
 
 
-def test_up_drives_it_through_a_frozen_controller_and_leaves_it_at_rest(arm, tmp_path):
+def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
     order = arm.joint_names[::-1]
     file = params_file(
         tmp_path,
@@ -78,17 +80,23 @@ def test_up_drives_it_through_a_frozen_controller_and_leaves_it_at_rest(arm, tmp
         set_off(0, [-0.5, 1.0])
         graph.wait_for(lambda: np.abs(plant.q - [-0.5, 1.0]).max() < 1e-3, "the arm to arrive")
 
-        second = graph.run("second", [*UP, "--namespace", "left"])
-        assert second.wait(PATIENCE_S) == 2
-        assert "Controllers are already running in /left/" in graph.log("second")
-
-        set_off(30, [-2.0, -1.0])
+        set_off(60, [-2.0, -5.0])
         os.kill(nodes["pd_controller"], signal.SIGSTOP)
         frozen_at = plant.q
         wait_until_still(graph, robot)
         assert plant.q == pytest.approx(frozen_at, abs=0.1)
         os.kill(nodes["pd_controller"], signal.SIGCONT)
         graph.wait_for(lambda: np.abs(plant.q - frozen_at).max() > 0.15, "the move to go on")
+
+        os.kill(nodes["watchdog"], signal.SIGSTOP)
+        graph.wait_for(lambda: robot.sender == "backup_watchdog", "the backup to hold")
+        wait_until_still(graph, robot)
+        graph.wait_for(lambda: "the watchdog is silent" in graph.log("up"), "the backup's warning")
+        frozen_at = plant.q
+        os.kill(nodes["watchdog"], signal.SIGCONT)
+        graph.wait_for(lambda: np.abs(plant.q - frozen_at).max() > 0.15, "the move to go on")
+        graph.wait_for(lambda: "control starts afresh" in graph.log("up"), "the dismissal")
+        assert "Another controller has taken the arm" in graph.log("up")
 
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does, with the arm on the move
         assert process.wait(PATIENCE_S) == 0
@@ -146,7 +154,7 @@ def test_the_watchdog_and_its_backup_leave_gravity_to_drives_that_add_it(arm):
         assert not robot.command.any()
 
 
-def test_xacro_from_the_topic_is_not_run(tmp_path):
+def test_xacro_from_the_topic_is_not_run_nor_a_second_set_of_controllers(tmp_path, monkeypatch):
     witness = tmp_path / "included.xacro"
     text = (
         '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">'
@@ -157,8 +165,12 @@ def test_xacro_from_the_topic_is_not_run(tmp_path):
         graph.node.create_publisher(String, "robot_description", qos.LATCHED).publish(
             String(data=text)
         )
-        assert graph.run("up", UP).wait(PATIENCE_S) == 2
-        assert "robot_description:1: <xacro:include> is xacro" in graph.log("up")
+        monkeypatch.setenv("ROS_DOMAIN_ID", graph.env["ROS_DOMAIN_ID"])
+        with pytest.raises(ArmControlError, match="robot_description:1: <xacro:include> is xacro"):
+            describe_graph(plant="none")
+        graph.node.create_publisher(ControllerStatus, "controller_status", qos.RELIABLE)
+        with pytest.raises(ArmControlError, match="Controllers are already running"):
+            describe_graph(plant="none")
 
 
 def test_an_arm_without_effort_limits_is_refused_until_they_are_set(arm, tmp_path):
