@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from geometry_msgs.msg import Wrench, WrenchStamped
 from rclpy.node import Node
@@ -17,7 +15,8 @@ from arm_control.viewer.feed import Feed
 from arm_control.viewer.server import Server
 
 _DURATION_S = 0.3
-_ACCELERATION = 20.0  # reaches/s² that the default push gives the free tip; enough to be seen
+_ACCELERATION = 80.0  # reaches/s² that the default push would give a free tip
+_LOAD = 0.8  # the most of a joint's effort limit that it may take
 _DIRECTIONS = {
     sign + name: value * axis
     for name, axis in zip("xyz", np.eye(3))
@@ -32,7 +31,7 @@ class Push:
         self._publisher = node.create_publisher(WrenchStamped, "external_wrench", qos.RELIABLE)
         self._wanted: Vector | None = None
         self._began: float | None = None
-        force = float(f"{_ACCELERATION * arm.reach * _tip_mass(arm):.0e}")
+        force = float(f"{_fair_force(arm):.0e}")
         self._force = server.gui.add_slider("Force, N", 0.0, 4 * force, force / 10, force)
         self._buttons = server.gui.add_button_group(
             "Push", list(_DIRECTIONS), hint=f"Push the tip for {_DURATION_S} s along a base axis."
@@ -61,13 +60,14 @@ class Push:
         self._publisher.publish(WrenchStamped(wrench=Wrench(force=to_vector3(force))))
 
 
-def _tip_mass(arm: Arm) -> float:
-    """Return the mass that the tip seems to have at home, in its lightest direction."""
+def _fair_force(arm: Arm) -> float:
+    """Return a force that is enough to be seen at the home pose, and that the motors can bear."""
     jacobian = arm.jacobian(arm.home)[:3]
     try:
-        mobility = np.linalg.norm(
-            jacobian @ np.linalg.solve(arm.mass_matrix(arm.home), jacobian.T), 2
-        )
+        mobility = jacobian @ np.linalg.solve(arm.mass_matrix(arm.home), jacobian.T)
     except (ArmControlError, np.linalg.LinAlgError):  # A URDF without masses can still be shown.
         return 1.0
-    return float(1 / mobility) if 0 < mobility < math.inf else 1.0
+    # For each newton: the tip's acceleration and the worst joint's load, as shares of the wanted.
+    acceleration = np.linalg.norm(mobility, 2) / (_ACCELERATION * arm.reach)
+    load = np.max(np.linalg.norm(jacobian, axis=0) / (_LOAD * arm.limits.effort))
+    return float(1 / (max(acceleration, load) or 1.0))

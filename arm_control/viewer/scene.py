@@ -16,7 +16,7 @@ from arm_control_interfaces.msg import Goal
 BASE = "/base"  # The scene node of the arm's base frame. The scene's own frame is the URDF's root.
 
 _GREEN = (40, 190, 90)
-_NEW_TRAIL, _OLD_TRAIL = (245, 130, 20), (255, 235, 210)
+_ORANGE = (245, 130, 20)
 _TRAIL_POINTS = 200
 _TRAIL_STEP = 0.004  # reaches
 _STILL = 1e-5  # rad or m; a smaller move is not worth drawing
@@ -40,7 +40,7 @@ class Scene:
         self._trail = scene.add_line_segments(
             f"{BASE}/trail",
             np.zeros((1, 2, 3)),
-            _NEW_TRAIL,
+            _ORANGE,
             thickness=3,
             thickness_units="screen",
             visible=False,
@@ -72,17 +72,19 @@ class Scene:
         points.append(tip)
         if len(points) > 1:
             path = np.array(points, dtype=np.float32)
-            shades = np.linspace(_OLD_TRAIL, _NEW_TRAIL, _TRAIL_POINTS)[-len(path) :]
             self._trail.points = np.stack([path[:-1], path[1:]], axis=1)
-            self._trail.colors = np.stack([shades[:-1], shades[1:]], axis=1).astype(np.uint8)
             self._trail.visible = True
 
 
 def _set_stage(server: viser.ViserServer, arm: Arm) -> None:
-    """Lay the ground under the root, and aim the camera at the arm."""
+    """Light the scene, lay the ground under the root, and aim the camera at the arm."""
     reach = float(arm.reach)
     cell = float(f"{reach / 8:.0e}")
-    server.scene.configure_default_lights(cast_shadow=False)
+    # Shadows and an environment map would take a browser with no GPU many seconds to prepare.
+    server.scene.configure_default_lights(enabled=False, cast_shadow=False)
+    server.scene.configure_environment_map(None)
+    server.scene.add_light_ambient("/sky", intensity=1.05)
+    server.scene.add_light_directional("/sun", intensity=2.2, position=(-0.5, -2.0, 2.5))
     server.scene.add_grid(
         "/ground",
         width=20 * cell,
