@@ -31,7 +31,7 @@ _STILL_S = 0.5
 _STILL = 1e-3  # rad; positions, because measured speeds are too noisy to tell rest by
 _LAST_REPEATS = 5  # The robot may subscribe best-effort.
 # Deep enough to count the states that come while an effort is awaited.
-_STATES = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STATES = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class WatchLoop:
@@ -56,7 +56,7 @@ class WatchLoop:
         self._logger = node.get_logger()
         self._waiter = Waiter(node)
         self._assembler = StateAssembler(self._names)
-        self._states = Inbox(node, JointState, "joint_states", qos.STREAM_IN if backup else _STATES)
+        self._states = Inbox(node, JointState, "joint_states", _STATES)
         self._efforts = None
         if backup:
             port.listen()

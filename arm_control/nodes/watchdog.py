@@ -117,7 +117,7 @@ class WatchdogNode(Node):
             level, message = DiagnosticStatus.ERROR, "Holding the arm: the watchdog is silent."
         else:
             level, message = DiagnosticStatus.WARN, "Holding the arm: no controller answers."
-        if loop.holding and loop.takeovers > self._takeovers:
+        if loop.holding and loop.state and loop.takeovers > self._takeovers:
             self._takeovers = loop.takeovers
             self.get_logger().warning(message)
         if not backup:
