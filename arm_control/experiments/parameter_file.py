@@ -5,7 +5,6 @@ ROS's own parser needs ROS, names no lines, and refuses `[0, 0.5]` for mixing ty
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from typing import Any
 import yaml
 
 from arm_control.errors import ArmControlError
+from arm_control.experiments.encodings import encoding_of
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 16
@@ -82,16 +82,10 @@ def _read_text(path: Path) -> str:
         raise ArmControlError(f"Cannot read the parameter file {path}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise ArmControlError(f"{path}: a parameter file may have {MAX_BYTES // 1024} KiB at most.")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     # A legacy code page does no harm in a comment. In a name or value it is refused later.
-    text = data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    text = (
+        data.decode(encoding_of(data), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    )
     return _SPACING.sub(lambda match: match[0].replace("\xa0", " "), text)
 
 

@@ -5,7 +5,6 @@ The header is the first row that names tip coordinates or joints, and it shows t
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import math
@@ -21,6 +20,7 @@ import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.experiments.encodings import encoding_of
 from arm_control.motion.goals import MAX_POINTS
 
 MAX_BYTES = 8 * 1024 * 1024
@@ -81,16 +81,8 @@ def read_text(path: Path) -> str:
         raise ArmControlError(f"{path} is a workbook. Save its sheet as CSV.")
     if len(data) > MAX_BYTES:
         raise ArmControlError(f"{path}: a waypoint file may have {MAX_BYTES >> 20} MiB at most.")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError:  # Numbers are the same in every code page.
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -26,7 +26,7 @@ def tuned_file(problem: Problem, values: Mapping[str, Any]) -> str:
         "base": scenario.arm.base,
         "controller": scenario.controller,
     }
-    sections = [("/**", dict(choice))]
+    sections: list[tuple[str, dict[str, Any]]] = [("/**", dict(choice))]
     for section in read_parameter_file(Path(source).expanduser()) if source else []:
         # A section for a namespace describes another arm, which keeps its own choices.
         is_ours = set(section.pattern.split("/")[:-1]) <= {"", "**"}
