@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +19,8 @@ except ImportError:  # Windows, where nothing is compiled
 T = TypeVar("T")
 
 _DIGEST_BYTES = 32
+_LONGEST_WAIT_S = 120.0
+_POLL_S = 0.01
 
 
 def directory() -> Path | None:
@@ -79,10 +82,18 @@ def _store(library: bytes, path: Path) -> None:
 
 @contextlib.contextmanager
 def _locked(path: Path | None) -> Iterator[None]:
-    """Make nodes that start together wait for one of them to compile. A dead one lets go."""
+    """Make nodes that start together wait for one of them to compile.
+
+    A dead one lets go. A frozen one does not, so the wait is bounded; two writers do no harm.
+    """
     with contextlib.ExitStack() as stack:
         if path and fcntl:
             with contextlib.suppress(OSError):
                 file = stack.enter_context(path.with_suffix(".lock").open("ab"))
-                fcntl.flock(file, fcntl.LOCK_EX)
+                deadline = time.monotonic() + _LONGEST_WAIT_S
+                while time.monotonic() < deadline:
+                    with contextlib.suppress(BlockingIOError):
+                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                        break
+                    time.sleep(_POLL_S)
         yield

@@ -64,7 +64,10 @@ class Compiler:
 
     def __init__(self, command: str, lanes: int) -> None:
         self.lanes = lanes
-        self._command = shlex.split(command)
+        try:
+            self._command = shlex.split(command)
+        except ValueError as error:
+            raise CompileError(f"CC is not a command: {error}") from error
         program = shutil.which(self._command[0]) if self._command else None
         if program is None or os.name != "posix":
             raise CompileError(f"there is no C compiler {command!r}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import collections
+import os
 import threading
 import time
 import traceback
@@ -28,6 +29,9 @@ _STEPS_TO_FOLLOW = 20
 # against mistaking a stall of this process for that.
 _SILENCE_S = 0.25
 _SILENCE_STATES = 3
+_HEARTBEATS_TO_STALE_GOAL = 20  # Without a state.
+_HEARTBEATS_TO_HEAR_A_RIVAL = 3
+_STUCK_S = 10
 
 
 class Channels:
@@ -37,6 +41,7 @@ class Channels:
         self.name = name
         self.efforts = node.create_publisher(JointState, "joint_efforts", qos.STREAM_OUT)
         self.status = node.create_publisher(ControllerStatus, "controller_status", qos.RELIABLE)
+        self.statuses = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
         self.handovers = Inbox(node, Handover, "handover", qos.RELIABLE)
         self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
 
@@ -69,7 +74,7 @@ class ControlLoop:
         self._message.header.frame_id = channels.name
         self._answered: State | None = None  # The last state whose answer is in `_message`.
         self._claim = 0  # The wall time at which this loop began to command, in ns.
-        self._last_claim = 0  # The same of any other controller.
+        self._last_claim = self._latest_rival()[0]  # The same of any other controller.
         self._next_heartbeat = 0.0
         self._reported_goal = 0
         pilot.restart()
@@ -80,7 +85,11 @@ class ControlLoop:
     def stop(self) -> None:
         """Answer one more state if one comes, release the arm, and unsubscribe."""
         self.running = False
-        self._thread.join()
+        for _ in range(_STUCK_S):  # In parts, so that a stall of the whole process counts once.
+            self._thread.join(1.0)
+        if self._thread.is_alive():
+            self._logger.fatal(f"The control law has not returned in {_STUCK_S} s.")
+            os._exit(1)  # A thread cannot be ended, and an orderly exit would wait for it.
         self._states.inbox.close()
         self._others.close()
 
@@ -170,22 +179,44 @@ class ControlLoop:
         self.ready.set()
 
     def _command(self) -> None:
+        now, stateless = time.monotonic(), 0
         while True:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
-            if any(map(self._is_displaced_by, self._channels.handovers.take())):
+            then, now = now, time.monotonic()
+            displaced = any(map(self._is_displaced_by, self._channels.handovers.take()))
+            if not displaced and now - then > _SILENCE_S:
+                displaced, now = self._was_replaced_while_stalled(), time.monotonic()
+            if displaced:
                 self._logger.warning("Another controller has taken the arm.")
                 self._claim = 0
                 return
             if state := self._states.take():
                 self._answer(state)
+                stateless = 0
             # Stopping just after an answer leaves the successor a whole step to get ready.
             if not self.running:
                 return
-            if time.monotonic() >= self._next_heartbeat:
+            if now >= self._next_heartbeat:
                 self._others.close()  # It takes most of a step, and the first steps must plan.
+                stateless += 1
+                if stateless == _HEARTBEATS_TO_STALE_GOAL:
+                    self._pilot.drop_goal("Dropped the goal: joint_states have stopped.")
                 self._heartbeat()
             elif self._pilot.goal_id != self._reported_goal:
                 self._heartbeat()
+
+    def _was_replaced_while_stalled(self) -> bool:
+        """Listen before answering again. A claim sent meanwhile may take seconds to be resent."""
+        for _ in range(_HEARTBEATS_TO_HEAR_A_RIVAL):
+            self._heartbeat()
+            time.sleep(_HEARTBEAT_S)
+        return self._latest_rival() > (self._claim, self._channels.name)
+
+    def _latest_rival(self) -> tuple[int, str]:
+        """Return the latest claim in the heartbeats that have come, and whose it is."""
+        statuses = self._channels.statuses.take()
+        claims = ((to_nanoseconds(status.claim), status.controller) for status in statuses)
+        return max(claims, default=(0, ""))
 
     def _is_foreign(self, handover: Handover) -> bool:
         return bool(handover.controller != self._channels.name)
@@ -222,4 +253,7 @@ class ControlLoop:
         if self._claim and not fault:
             self._reported_goal = status.goal_id = self._pilot.goal_id
             status.commanding, status.arrival = True, to_stamp(self._pilot.arrival)
+            status.claim = to_stamp(self._claim)
+            status.dropped_goal_id = self._pilot.dropped_goal_id
+            status.warning = self._pilot.warning
         self._channels.status.publish(status)

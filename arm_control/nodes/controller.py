@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from arm_control.controllers import controller_class, make_controller
-from arm_control.errors import ArmControlError
+from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.base import declare, load_arm, run_node
 from arm_control.nodes.control_loop import Channels, ControlLoop
 from arm_control.nodes.pilot import Pilot
@@ -52,6 +53,9 @@ class ControllerNode(LifecycleNode):
         gains = declare(self, law.Params, self._on_change)
         controller = make_controller(name, arm, 1.0 / params.rate, params.seed, **asdict(gains))
         self._pilot = Pilot(self, controller, arm.joint_names)
+        # By default Python shows a warning once, and the second failed solve would pass unseen.
+        warnings.simplefilter("always", ArmControlWarning)
+        warnings.showwarning = self._pilot.on_warning  # type: ignore[assignment]
         self._channels = Channels(self, name)
         self._priority = params.priority
         self._loop: ControlLoop | None = None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Vector
@@ -22,6 +23,8 @@ RUN_PREFIX = "run:"
 # A stamp that goes back by less is a message that was overtaken; by more, a jump in time.
 _OVERTAKEN_NS = NANOSECONDS // 10
 _COMPLAINT_PERIOD_S = 5.0
+# A slow consumer decodes the whole queue each time, so there is a bound on it.
+_MOST_PARTS = 16
 
 
 class State(NamedTuple):
@@ -43,6 +46,7 @@ class StateAssembler:
         self._names = list(joint_names)
         self._slots = {name: slot for slot, name in enumerate(joint_names)}
         self._parts: dict[int, tuple[float, float]] = {}
+        self._parts_stamp = 0
 
     def add(self, message: JointState) -> State | None:
         """Return the state that `message` completes, if it does."""
@@ -53,6 +57,11 @@ class StateAssembler:
             self.problem = f"it has {len(names)} names but {len(position)} positions"
             return None
         if names != self._names:
+            if self._slots.keys().isdisjoint(names):
+                return None  # Another device's, perhaps on another clock.
+            stamp = to_nanoseconds(message.header.stamp) or time.time_ns()
+            if not self._parts or abs(stamp - self._parts_stamp) > _OVERTAKEN_NS:
+                self._forget_parts(stamp)
             for name, *part in zip(names, position, velocity, strict=True):
                 if name in self._slots:
                     self._parts[self._slots[name]] = (part[0], part[1])
@@ -63,6 +72,13 @@ class StateAssembler:
             self.problem = f"its positions are {list(position)}"
             return None
         return self._complete(message, np.array(position), velocity)
+
+    def _forget_parts(self, stamp: int) -> None:
+        """Begin a new state, which the parts of an old one must not complete."""
+        if self._parts and self.state is None:
+            missing = [name for name, slot in self._slots.items() if slot not in self._parts]
+            self.problem = f"nothing has come for {', '.join(missing)}"
+        self._parts, self._parts_stamp = {}, stamp
 
     def _complete(self, message: JointState, q: Vector, velocity: Sequence[float]) -> State | None:
         frame = message.header.frame_id
@@ -75,6 +91,10 @@ class StateAssembler:
         if last and (run != last.run or stamp < last.stamp - _OVERTAKEN_NS):
             last, restarts = None, restarts + 1
         if last and stamp < last.stamp:
+            return None
+        if last and stamp == last.stamp and (q != last.q).any():
+            # It would pass for a repeat, and get the same effort however far the arm went.
+            self.problem = "its positions have changed but its stamp has not"
             return None
         qd = np.array(velocity)
         if not math.isfinite(sum(velocity)):
@@ -95,7 +115,10 @@ class StateSampler:
     """Reads `joint_states` only when asked, so a slow consumer does not pay for 1 kHz."""
 
     def __init__(self, node: Node, joint_names: Sequence[str]) -> None:
-        self.inbox = Inbox(node, JointState, "joint_states", qos.STREAM_IN)
+        # Room for a state that comes one joint at a time, and for a gripper's.
+        depth = min(max(qos.STREAM_IN.depth, len(joint_names) + 1), _MOST_PARTS)
+        profile = QoSProfile(depth=depth, reliability=qos.STREAM_IN.reliability)
+        self.inbox = Inbox(node, JointState, "joint_states", profile)
         self._assembler = StateAssembler(joint_names)
         self._logger = node.get_logger()
 

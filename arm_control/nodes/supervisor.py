@@ -78,10 +78,10 @@ class SupervisorNode(Node):
     def _drop_unfollowed_goal(self) -> None:
         """Keep the next controller from going back to a goal that this one has left."""
         active, status = self._board.active, self._board.status
-        if active == _HAND_GUIDED != self._last_active:
+        if active == _HAND_GUIDED and active != self._last_active:
             self._keeper.hold()
         elif status and status.dropped_goal_id and status.dropped_goal_id == self._keeper.goal.id:
-            self._keeper.hold(f"{active} holds the arm. {status.warning.rstrip('.')}")
+            self._keeper.hold(f"{active} gave it up. {status.warning.rstrip('.')}")
         self._last_active = active
 
     def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -11,7 +11,6 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.client import Client
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
 from std_msgs.msg import String
 
@@ -27,10 +26,8 @@ _SILENT_CHECKS = 10
 _POLL_S = 0.01
 _ANSWER_S = 1.0
 _DISCOVERY_S = 2.0
-_TRANSITION_S = 5.0
+_TRANSITION_S = 5.0  # Fast DDS may take 3 s to send a lost request again.
 _QUEUE_S = 15.0
-# Read reliably, one lost heartbeat would hold the next ones back until it had been sent again.
-_HEARTBEATS = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Switchboard:
@@ -52,7 +49,7 @@ class Switchboard:
         self._statuses: dict[str, ControllerStatus] = {}
         self._silences: dict[str, int] = {}
         self._waiting: list[Future] = []
-        self._inbox = Inbox(node, ControllerStatus, "controller_status", _HEARTBEATS)
+        self._inbox = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
         self._publisher = node.create_publisher(String, "active_controller", qos.LATCHED)
         group = ReentrantCallbackGroup()
 
@@ -123,7 +120,7 @@ class Switchboard:
         # With none in charge, the first may be just coming in.
         for other in {old, *self._statuses} - {name, ""}:
             self._dismiss(other)
-        await self._until(lambda: self._commands(name) or self._fault(name), _DISCOVERY_S)
+        await self._until(lambda: self._commands(name) or self._fault(name), _TRANSITION_S)
         if not self._commands(name):
             cause = self._fault(name) or "See its log."
             if old:

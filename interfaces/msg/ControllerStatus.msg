@@ -8,3 +8,9 @@ uint64 goal_id
 builtin_interfaces/Time arrival
 # Why it stopped commanding. Empty unless it has failed.
 string fault
+# The wall time since which it commands, as in its claim on `handover`.
+builtin_interfaces/Time claim
+# A goal that it has refused or given up, so that it holds the arm (0: none).
+uint64 dropped_goal_id
+# Its last warning since it took up the goal. With a dropped goal, the cause.
+string warning

@@ -1,8 +1,10 @@
 """The cache of compiled code, and what happens without a compiler. Each run is a new process."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -28,9 +30,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
-def start(**environment):
+def start(via=(), **environment):
     return subprocess.Popen(
-        [sys.executable, "-W", "always", "-c", PROGRAM],
+        [*via, sys.executable, "-W", "always", "-c", PROGRAM],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)} | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -56,13 +58,43 @@ def test_processes_share_one_compilation_and_mend_a_truncated_one(folder, tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("command", "cause"), [("no-such-cc", "no C compiler"), ("false", "failed")]
+    ("command", "cause"),
+    [("no-such-cc", "no C compiler"), ("false", "failed"), ("'cc", "quotation")],
 )
 def test_without_a_working_compiler_it_warns_once_and_runs_on_numpy(folder, command, cause):
     output, warnings = start(CC=command).communicate(timeout=120)
     assert output == "36.0 interpreted\n"
     assert warnings.count("Running on NumPy") == 1
     assert cause in warnings
+
+
+def on_a_small_disk(folder, setup):
+    """Return a command that runs another with a disk of its own at `folder`, after `setup`."""
+    folder.mkdir()
+    script = f'mount -t tmpfs -o size=4k,mode=700 tmpfs "$0"; cd "$0"; {setup}; cd /; exec "$@"'
+    command = ["unshare", "--map-root-user", "--mount", "sh", "-ec", script, str(folder)]
+    if not shutil.which("unshare") or subprocess.run([*command, "true"]).returncode:
+        pytest.skip("A private mount cannot be made here.")
+    return command
+
+
+@pytest.mark.parametrize("setup", ["echo > full", 'mount -o remount,ro,bind "$0"'])
+def test_with_the_cache_full_or_read_only_it_still_compiles(folder, setup):
+    process = start(on_a_small_disk(folder, setup))
+    assert process.communicate(timeout=120) == ("36.0 compiled\n", "")
+
+
+def test_with_no_room_to_compile_in_it_warns_and_runs_on_numpy(folder):
+    process = start(on_a_small_disk(folder, "true"), TMPDIR=str(folder))
+    output, warnings = process.communicate(timeout=120)
+    assert output == "36.0 interpreted\n"
+    assert warnings.count("Running on NumPy") == 1
+
+
+def test_a_process_that_is_frozen_while_it_compiles_does_not_stop_the_others(folder, monkeypatch):
+    monkeypatch.setattr(cache, "_LONGEST_WAIT_S", 0.05)
+    with cache._locked(cache.directory() / "key.so"):
+        assert cache.load("key", Path.touch, Path.is_file)
 
 
 def test_a_cache_from_another_cpu_is_never_opened(folder, monkeypatch):

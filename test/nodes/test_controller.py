@@ -262,6 +262,18 @@ def test_a_controller_that_starts_late_can_be_switched_in(probe, name):
 
 
 @pytest.mark.usefixtures("latecomers")
+def test_after_gravity_compensation_the_arm_does_not_return_to_its_old_goal(probe):
+    probe.switch_once_started("gravity_compensation")
+    assert probe.switch("pd").success
+    probe.pause(True)
+    probe.send_point(probe.tip_at(0.5))
+    assert probe.switch("gravity_compensation").success
+    probe.pause(False)
+    assert probe.switch("pd").success
+    np.testing.assert_allclose(probe.run_for(0.4)[-1].position, probe.arm.home, atol=0.02)
+
+
+@pytest.mark.usefixtures("latecomers")
 def test_gravity_compensation_ignores_the_goal_and_the_next_controller_takes_it_up(probe):
     probe.switch_once_started("gravity_compensation")
     probe.send_point(probe.tip_at(0.05))

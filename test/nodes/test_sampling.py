@@ -36,6 +36,18 @@ def test_a_split_state_is_whole_only_when_every_joint_is_fresh(assembler):
         assert assembler.add(message(ms, "a", [1.0 * ms], [0.0])).q.tolist() == [ms, 2 * ms]
 
 
+def test_an_old_part_does_not_complete_a_state_and_the_missing_joint_is_named(assembler):
+    assert assembler.add(message(1000, "a", [1.0])) is None
+    assert assembler.add(message(2000, "b", [2.0])) is None
+    assert "nothing has come for b" in assembler.problem
+
+
+def test_a_stuck_stamp_is_not_taken_for_a_repeat(assembler):
+    assert all(assembler.add(message(1, "ab", [1.0, 2.0])) for _ in range(2))
+    assert assembler.add(message(1, "ab", [1.0, 2.1])) is None
+    assert "stamp" in assembler.problem
+
+
 @pytest.mark.parametrize("velocity, expected", [([], [1, -2]), ([math.nan, 5.0], [1, 5])])
 def test_a_missing_velocity_is_estimated(assembler, velocity, expected):
     assembler.add(message(10, "ab", [0.0, 0.0]))

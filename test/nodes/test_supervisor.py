@@ -1,6 +1,7 @@
 """Goals, from the user's topics to the arm's motion, in a namespace and in real time."""
 
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -96,6 +97,7 @@ def test_a_target_out_of_reach_brings_the_arm_calmly_to_the_nearest_point(probe)
     probe.send_point(shoulder + 5.0 * outwards)
     probe.report("supervisor", lambda report: "out of reach by 1.1000 m" in report["message"])
     probe.wait_until_at(shoulder + 3.9 * outwards)
+    assert "out of reach" in probe.graph.log("pd_controller")
     assert np.abs([state.velocity for state in probe.run_for(0.3)]).max() < 0.02
     speeds = np.abs([state.velocity for state in probe.states.all()])
     assert (speeds <= probe.arm.limits.velocity).all()
@@ -152,6 +154,24 @@ def test_a_reset_drops_the_goal_and_jolts_nothing(probe):
     states = probe.run_for(0.5)
     assert np.abs([state.position - probe.arm.home for state in states]).max() < 1e-3
     probe.graph.wait_for(lambda: probe.goals[-1].kind == Goal.HOLD)
+
+
+def test_a_second_arm_in_another_namespace_goes_its_own_way(probe):
+    with Graph("right", beside=probe.graph) as graph:
+        graph.start("simulator", robot="two_link", priority=0)
+        graph.start("pd_controller", robot="two_link")
+        graph.start("supervisor", robot="two_link", controllers=["pd"])
+        right = ArmProbe(graph, "two_link")
+        right.wait_until_active("pd")
+        graph.wait_for(lambda: graph.node.count_publishers("/left/joint_states"), "the left arm")
+        probe.send_point(probe.tip_at(0.2))
+        assert right.send_point(right.tip_at(-0.2)).header.frame_id.startswith("right/")
+        right.wait_until_at(right.tip_at(-0.2))
+        right.reset()
+        graph.stop("pd_controller", signal.SIGKILL)
+        right.report("right/supervisor", lambda report: "Lost pd" in report["message"])
+    probe.wait_until_at(probe.tip_at(0.2))
+    assert probe.report("left/supervisor")["message"] == "pd is in charge."
 
 
 def test_list_controllers_tells_who_is_there(probe):

@@ -46,18 +46,23 @@ def _reserve_domain():
 
 
 class Graph:
-    """Use as a context manager. Callbacks of `node` run only inside the calls that wait."""
+    """Use as a context manager. Callbacks of `node` run only inside the calls that wait.
 
-    def __init__(self, namespace=""):
+    A graph that is `beside` another shares its domain. `discovery` is ROS's discovery range.
+    """
+
+    def __init__(self, namespace="", beside=None, discovery="LOCALHOST"):
         self.namespace = namespace
         self.processes = {}
         self._clients = {}
         self._publishers = {}
         self._folder = tempfile.TemporaryDirectory()
         domain, self._lock = _reserve_domain()
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if beside:
+            domain = int(beside.env["ROS_DOMAIN_ID"])
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = discovery
         if os.environ.get("ROS_DISTRO") == "humble":
-            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+            os.environ["ROS_LOCALHOST_ONLY"] = "1" if discovery == "LOCALHOST" else "0"
         source = str(Path(arm_control.__file__).parents[1])
         self.env = {
             **os.environ,
@@ -98,13 +103,16 @@ class Graph:
         self._folder.cleanup()
         self._lock.close()
 
-    def start(self, name, remap=(), **parameters):
-        """Start one of our nodes, such as "simulator" or "pd_controller"."""
+    def start(self, name, remap=(), via=(), **parameters):
+        """Start one of our nodes, such as "pd_controller", through the command `via`."""
         module = name
         if name.endswith("_controller"):
             module, parameters["controller"] = "controller", name.removesuffix("_controller")
+            parameters.setdefault("priority", 0)  # Or it could starve the probe.
         file = Path(self._folder.name) / f"{name}.yaml"
-        command = [sys.executable, "-m", f"arm_control.nodes.{module}", "--ros-args"]
+        # Humble checks the type of each message field always, and later releases only on request.
+        command = [*via, "env", "ROS_PYTHON_CHECK_FIELDS=1", sys.executable]
+        command += ["-m", f"arm_control.nodes.{module}", "--ros-args"]
         if parameters:
             file.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             command += ["--params-file", str(file)]

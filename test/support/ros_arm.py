@@ -13,7 +13,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from arm_control import Arm
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import to_nanoseconds, to_point
-from arm_control.nodes.inbox import Inbox
+from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control_interfaces.msg import Goal
 from arm_control_interfaces.srv import SwitchController
 
@@ -38,7 +38,11 @@ class Tape:
 
     def __init__(self, graph, topic):
         self._inbox = Inbox(graph.node, JointState, topic, QoSProfile(depth=20000))
+        self._waiter = Waiter(graph.node)
         self._messages = []
+
+    def wait(self, timeout):
+        self._waiter.wait(timeout, self._inbox)
 
     def all(self):
         self._messages += self._inbox.take()
