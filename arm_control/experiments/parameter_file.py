@@ -83,10 +83,8 @@ def _read_text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise ArmControlError(f"{path}: a parameter file may have {MAX_BYTES // 1024} KiB at most.")
     # A legacy code page does no harm in a comment. In a name or value it is refused later.
-    text = (
-        data.decode(encoding_of(data), errors="replace")
+    text = data.decode(encoding_of(data), errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    )
     return _SPACING.sub(lambda match: match[0].replace("\xa0", " "), text)
 
 
