@@ -4,7 +4,7 @@ import numpy as np
 from builtin_interfaces.msg import Duration
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PointStamped
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from std_srvs.srv import SetBool, Trigger
@@ -36,8 +36,11 @@ def trajectory(names, *points, **fields):
 class Tape:
     """Every message of a 1 kHz topic, read in bulk so that the test keeps up."""
 
-    def __init__(self, graph, topic):
-        self._inbox = Inbox(graph.node, JointState, topic, QoSProfile(depth=20000))
+    def __init__(self, graph, topic, lossy=False):
+        # Over a lossy link, a reliable reader would be held up by each message that is lost.
+        reliability = ReliabilityPolicy.BEST_EFFORT if lossy else ReliabilityPolicy.RELIABLE
+        profile = QoSProfile(depth=20000, reliability=reliability)
+        self._inbox = Inbox(graph.node, JointState, topic, profile)
         self._waiter = Waiter(graph.node)
         self._messages = []
 
@@ -55,11 +58,11 @@ class Tape:
 class ArmProbe:
     """Waits are counted in simulated time, so a loaded machine makes them no shorter."""
 
-    def __init__(self, graph, robot="three_link"):
+    def __init__(self, graph, robot="three_link", lossy=False):
         self.graph = graph
         self.arm = Arm.from_urdf(robot)
         self.states = Tape(graph, "joint_states")
-        self.efforts = Tape(graph, "joint_efforts")
+        self.efforts = Tape(graph, "joint_efforts", lossy)
         self.goals = graph.record(Goal, "goal", qos.LATCHED)
         self._active = graph.record(String, "active_controller", qos.LATCHED)
         self._reports = graph.record(DiagnosticArray, "/diagnostics")
