@@ -21,6 +21,7 @@ from launch.conditions import evaluate_condition_expression
 from launch.event_handlers import OnProcessExit, OnProcessStart, OnShutdown
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.utilities import prefix_namespace
 
 from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, describe_graph
 
@@ -52,6 +53,9 @@ def generate_launch_description() -> LaunchDescription:
 def _start_nodes(context) -> list:
     given = {name: LaunchConfiguration(name).perform(context) or None for name in ARGUMENTS}
     given["rviz"] = evaluate_condition_expression(context, [LaunchConfiguration("rviz")])
+    # An including file may have pushed a namespace, which belongs in the TF prefix too.
+    pushed = context.launch_configurations.get("ros_namespace")
+    given["namespace"] = prefix_namespace(pushed, given["namespace"])
     with warnings.catch_warnings(record=True) as doubts:
         graph = describe_graph(**given)
     folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
@@ -65,7 +69,7 @@ def _start_nodes(context) -> list:
                 arguments=arguments,
                 name=node.name,
                 exec_name=node.name,
-                namespace=graph.namespace or None,
+                namespace=f"/{graph.namespace}",
                 additional_env=ENVIRONMENT,
                 cwd=str(DIRECTORY),
                 output="screen",

@@ -188,7 +188,7 @@ def _displays(scenario: Scenario, namespace: str, rviz: bool, with_frames: bool)
         parameters = {
             "robot_description": arm.chain.robot.xml,
             "frame_prefix": prefix,
-            "publish_frequency": 1000.0,
+            "ignore_timestamp": True,  # Else it falls silent when the stamps go back.
         }
         remappings = {"joint_states": "display_joint_states"}
         nodes.append(NodeSpec("robot_state_publisher", [program], parameters | clock, remappings))

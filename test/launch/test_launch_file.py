@@ -18,6 +18,16 @@ from arm_control.nodes.graph import describe_graph
 from arm_control_interfaces.srv import ListControllers
 
 NODES = {"simulator", "supervisor", "lqr_controller", "kinematics", "visualizer", "task_player"}
+INCLUDING_FILE = """
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    arm = IncludeLaunchDescription(PythonLaunchDescriptionSource({file!r}))
+    return LaunchDescription([PushRosNamespace("cell"), arm])
+"""
 
 
 def launch(graph, **arguments):
@@ -67,6 +77,16 @@ def test_a_signal_during_start_up_leaves_nothing(how):
         process.wait(PATIENCE_S)
         graph.wait_for(lambda: not still_running(nodes), "the nodes to end")
         assert "Traceback" not in graph.log("launch")
+
+
+def test_a_namespace_that_an_including_file_pushes_comes_before_the_arms_own(tmp_path):
+    params, outer = tmp_path / "params.yaml", tmp_path / "cell.launch.py"
+    params.write_text("/cell/left/supervisor: {ros__parameters: {controllers: [pd]}}")
+    outer.write_text(INCLUDING_FILE.format(file=str(share_directory() / "launch/arm.launch.py")))
+    arguments = ["rviz:=false", "namespace:=left", f"params_file:={params}"]
+    with Graph("cell/left") as graph:
+        graph.run("launch", ["ros2", "launch", str(outer), *arguments])
+        assert graph.call(ListControllers, "list_controllers").names == ["pd"]
 
 
 def test_a_bad_argument_starts_nothing():
