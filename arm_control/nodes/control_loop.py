@@ -31,6 +31,8 @@ _SILENCE_S = 0.25
 _SILENCE_STATES = 3
 _HEARTBEATS_TO_STALE_GOAL = 20  # Without a state.
 _HEARTBEATS_TO_HEAR_A_RIVAL = 3
+# After a longer stall DDS may have given this process up, so hearing no rival proves nothing.
+_LONGEST_STALL_S = 5.0
 _STUCK_S = 10
 
 
@@ -183,6 +185,10 @@ class ControlLoop:
         while True:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
             then, now = now, time.monotonic()
+            if now - then > _LONGEST_STALL_S:
+                self._logger.error(f"Giving up the arm after a stall of {now - then:.0f} s.")
+                self._claim = 0
+                return
             displaced = any(map(self._is_displaced_by, self._channels.handovers.take()))
             if not displaced and now - then > _SILENCE_S:
                 displaced, now = self._was_replaced_while_stalled(), time.monotonic()

@@ -3,6 +3,7 @@
 import itertools
 import signal
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -141,18 +142,21 @@ def test_a_killed_controller_is_replaced_and_reported_and_can_rejoin(probe):
     probe.switch_once_started("lqr")
 
 
-def test_a_frozen_controller_is_replaced_and_stands_down_when_it_thaws(probe):
+@pytest.mark.parametrize("long", [False, True], ids=["briefly", "for 5 s"])
+def test_a_frozen_controller_is_replaced_and_stands_down_when_it_thaws(probe, long):
     target = start_moving(probe)
     probe.graph.processes["lqr_controller"].send_signal(signal.SIGSTOP)
     assert_braked_within_50_ms(probe)
     probe.wait_until_active("pd")
-    assert not probe.switch("lqr").success  # Which takes 5 s.
+    if long:
+        assert not probe.switch("lqr").success  # It waits that long for an answer.
     thawed = stamp_of(probe.state())
     probe.graph.processes["lqr_controller"].send_signal(signal.SIGCONT)
     probe.wait_until_at(target)
     probe.run_for(0.5)
     since = [effort for effort in probe.efforts.all() if stamp_of(effort) > thawed]
     assert {effort.header.frame_id for effort in since} == {"pd"}
+    assert not long or "after a stall" in probe.graph.log("lqr_controller")
     probe.switch_once_started("lqr")
 
 
@@ -170,13 +174,23 @@ def test_a_stalled_simulator_voids_the_goal(probe):
 
 def test_kinematics_and_the_visualizer_can_be_killed_and_rejoin(probe):
     graph, frames = probe.graph, probe.graph.record(TFMessage, "/tf")
+    client = graph.node.create_client(GetJacobian, "get_jacobian")
 
     def start_both():
         graph.start("kinematics")
         graph.start("visualizer")
         first = stamp_of(probe.reset())
         graph.wait_for(lambda: frames and stamp_of(frames[-1].transforms[0]) > first, "TF")
-        graph.wait_for(lambda: graph.call(GetJacobian, "get_jacobian").success, "a Jacobian")
+        # A killed server stays in the graph for a while, and what is sent to it is lost.
+        asked = []
+
+        def answered():
+            if time.monotonic() > began + 0.2 * len(asked):
+                asked.append(client.call_async(GetJacobian.Request()))
+            return any(each.done() and each.result().success for each in asked)
+
+        began = time.monotonic()
+        graph.wait_for(answered, "a Jacobian")
 
     start_both()
     target = start_moving(probe)
