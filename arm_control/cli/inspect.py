@@ -14,6 +14,7 @@ from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given,
 from arm_control.cli.status import console, table
 from arm_control.errors import ArmControlError
 from arm_control.experiments.scenario import Scenario
+from arm_control.experiments.tasks import check_task_name
 from arm_control.model import AXES, Arm, Limits, axis_rows, rank_and_manipulability
 
 _logger = logging.getLogger("arm_control")
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the report."""
 
+    if args.task:
+        check_task_name(args.task)
     scenario = Scenario.load(args.params, **given(args, *SCENARIO_FLAGS))
     arm = scenario.arm
     q = scenario.start if args.q is None else _positions(args.q, arm)
@@ -67,9 +70,12 @@ def _positions(words: list[str], arm: Arm) -> Vector:
             f"{', '.join(arm.joint_names)}."
         )
     try:
-        return checked("--q", [float(number) for number in numbers], (arm.dof,))
+        q = checked("--q", [float(number) for number in numbers], (arm.dof,))
     except ValueError:
         raise ArmControlError(f"--q takes numbers, not {' '.join(words)!r}.") from None
+    if abs(q).max() > 1e6:
+        raise ArmControlError(f"--q holds {abs(q).max():g}; the limit is 1e6.")
+    return q
 
 
 def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:

@@ -77,8 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as interrupt:
         message = "Interrupted."
         code = 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):  # That is only a reader like `head` leaving.
+            print(f"error: {error}", file=sys.stderr)
+        # If stdout is what failed, Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED_RUN
     print(f"error: {message}" if code <= BAD_INPUT else message, file=sys.stderr)

@@ -15,7 +15,7 @@ from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
 from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
-from arm_control.experiments.output import check_writable, write_atomically
+from arm_control.experiments.output import check_distinct, write_atomically
 from arm_control.experiments.tasks import check_task_name
 from arm_control.experiments.tuning.problem import Problem, Request, Scores
 from arm_control.experiments.tuning.tuned_file import tuned_file
@@ -69,7 +69,9 @@ def run(args: argparse.Namespace) -> int:
         scenario, start = problem.scenario, problem.space.start_values
         robot = scenario.arm.chain.robot.name
         name = args.study or f"{robot}-{scenario.controller}-{Path(args.task).stem}"
-        out = _output_file(args, name)
+        out = args.out or re.sub(r"[^\w-]", "_", name) + ".yaml"
+        inputs = [args.params, args.task, scenario.arm.chain.robot.path]
+        check_distinct([out], [*inputs, args.storage.removeprefix("sqlite:///")])
         start_cost = problem.cost(start)
         study = Study(problem, args.storage, name)
         trials = args.trials or _TRIALS_PER_PARAMETER * len(start)
@@ -116,16 +118,6 @@ def _count(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
     return int(text)
-
-
-def _output_file(args: argparse.Namespace, study: str) -> str:
-    out = args.out or re.sub(r"[^\w-]", "_", study) + ".yaml"
-    target = check_writable(out)
-    inputs = {"--params": args.params, "--storage": args.storage.removeprefix("sqlite:///")}
-    for flag, path in inputs.items():
-        if path and Path(path).expanduser().resolve() == target:
-            raise ArmControlError(f"The result would replace {out}, which is {flag}. Set --out.")
-    return str(out)
 
 
 def _search(study: Study, trials: int, workers: int, start_cost: float, status: StatusLine) -> int:

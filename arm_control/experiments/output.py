@@ -16,7 +16,7 @@ def check_writable(path: str | Path) -> Path:
     """Return the file that `path` leads to, or refuse it. Call this before a long run."""
     try:
         # Links are followed, so that they stay links.
-        target = Path(os.path.realpath(Path(path).expanduser()))
+        target = Path(os.path.realpath(user_path(path)))
         if target.is_dir() or str(path).endswith(os.sep):
             cause = "it is a folder. Name a file"
         elif target.exists() and not target.is_file():
@@ -34,7 +34,7 @@ def check_writable(path: str | Path) -> Path:
 
 def check_distinct(outputs: Iterable[str | Path], inputs: Iterable[str | Path | None]) -> None:
     """Refuse to write over one of a command's own inputs, or twice to one file."""
-    taken = {Path(os.path.realpath(Path(path).expanduser())) for path in inputs if path}
+    taken = {Path(os.path.realpath(user_path(path))) for path in inputs if path}
     for path in outputs:
         if (target := check_writable(path)) in taken:
             raise ArmControlError(f"Cannot write {path}: this command already uses that file.")
@@ -58,3 +58,8 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def user_path(path: str | Path) -> Path:
+    """Expand `~`. Unlike pathlib, leave that of an unknown user as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111

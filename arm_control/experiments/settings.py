@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from arm_control.description import share_directory
 from arm_control.errors import ArmControlError, suggest
+from arm_control.experiments.output import user_path
 from arm_control.experiments.parameter_file import Entry, Section, read_parameter_file
 from arm_control.parameters import Spec, for_each_joint, param
 
@@ -64,7 +65,7 @@ def load_settings(params_file: str | Path | None = None, known: Known | None = N
         for section in read_parameter_file(path)
     ]
     specs = _specs_by_node(shipped, known or {})
-    own = read_parameter_file(Path(params_file).expanduser()) if params_file else []
+    own = read_parameter_file(user_path(params_file)) if params_file else []
     for section in own:
         _check(section, specs)
     return Settings((*shipped, *own), specs)

@@ -12,6 +12,7 @@ import numpy as np
 
 from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
+from arm_control.experiments.output import user_path
 from arm_control.experiments.shapes import easiest_directions, fit_points, joint_box
 from arm_control.experiments.waypoint_file import read_text, read_waypoints
 from arm_control.experiments.waypoints import joint_positions, timed_trajectory
@@ -76,7 +77,7 @@ def check_task_name(name: str) -> str:
     """
     if name in _TASKS:
         return name
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 (pathlib raises on an unknown user)
+    path = user_path(name)
     if not (path.suffix or os.sep in name or os.access(path, os.F_OK)):
         raise ArmControlError(
             f"There is no task {name!r}. {suggest(name, _TASKS)} A CSV file of waypoints does too."

@@ -15,6 +15,7 @@ from arm_control.model.inverse_kinematics import checked_pose
 MAX_POINTS = 20_000
 _SHORTEST_INTERVAL = 1e-6  # s
 _LARGEST = 1e6  # of a time, a position or a rate; beyond it, a quintic loses its digits
+_SPEEDING = 1.1  # times a limit; a planner that runs right at one may pass it a little
 _ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was typed as 3.142
 
 
@@ -100,6 +101,12 @@ class TrajectoryGoal:
     def check(self, arm: Arm, limits: Limits) -> None:
         """Refuse a trajectory that does not fit `arm`."""
         _require_within(self.positions, arm, limits)
+        speeds = np.abs(np.diff(self.positions, axis=0)) / np.diff(self.times)[:, None]
+        for row, joint in np.argwhere(speeds > _SPEEDING * limits.velocity):
+            raise ArmControlError(
+                f"After point {row}, the trajectory moves joint {arm.joint_names[joint]!r} at "
+                f"{speeds[row, joint]:.3g} per second, past its limit {limits.velocity[joint]:g}."
+            )
 
 
 Goal: TypeAlias = JointGoal | PointGoal | PoseGoal | TrajectoryGoal

@@ -108,7 +108,7 @@ class WatchLoop:
             silent = time.monotonic() > self._state_time + _STILL_S
             if self.holding and (silent or self._is_still()):
                 break
-        if not self.holding or self.state is None:
+        if not self.holding or self.state is None or (self._left and self._port.another_has_parked):
             return ""
         effort = self._resting_effort(self.state)
         for _ in range(_LAST_REPEATS):
@@ -147,7 +147,7 @@ class WatchLoop:
         last = self.state
         for message in self._states.take():
             state = self._assembler.add(message)
-            if state is None:
+            if state is None or self._repeats(state):
                 continue
             if self.state and state.restarts != self.state.restarts:
                 self._restart_holder()
@@ -157,6 +157,11 @@ class WatchLoop:
             self.late += not self._answered and math.isfinite(self._command_time)
             self.state, self._state_time, self._answered = state, time.monotonic(), False
         return self.state is not last
+
+    def _repeats(self, state: State) -> bool:
+        """A driver that has hung may go on sending its last state, which is no feedback."""
+        last = self.state
+        return last is not None and (last.stamp, last.restarts) == (state.stamp, state.restarts)
 
     def _pass_on(self, message: JointState) -> bool:
         if self.state is None or not self.states_flow:
@@ -172,7 +177,9 @@ class WatchLoop:
                 throttle_duration_sec=5.0,
             )
             return False
-        self._port.send(self._within_limits(effort), stamp)
+        effort = self._within_limits(effort)
+        self._port.send(effort, stamp)
+        self._note(self.state, effort)
         self._answered |= stamp >= self.state.stamp
         return True
 
@@ -180,9 +187,12 @@ class WatchLoop:
         self.holding, self._command_time = False, time.monotonic()
 
     def _take_over(self) -> None:
-        self.holding, self._left = True, False
+        # A watchdog that has left the arm knew better than its backup does what holds it.
+        self.holding, self._left = True, self._port.another_has_parked
         self.takeovers += 1
-        self._restart_holder()
+        self._holder.reset()
+        if self.states_flow or self._efforts is None:
+            self._held.clear()
 
     def _restart_holder(self) -> None:
         self._holder.reset()
@@ -193,18 +203,24 @@ class WatchLoop:
         if state is None:
             return
         if state_is_new:
-            self._origin = self._origin or state.stamp
-            t = (state.stamp - self._origin) / NANOSECONDS
-            effort = self._holder.step(t, state.q, state.qd)
+            effort = self._holder.step(self._time(state), state.q, state.qd)
             self._port.send(effort, state.stamp)
             self._left = False
-            self._held.append((t, state.q, effort))
-            while len(self._held) > 1 and self._held[1][0] <= t - _STILL_S:
-                self._held.popleft()
+            self._note(state, effort)
         elif not (self._left or self.states_flow):
             for _ in range(_LAST_REPEATS):
-                self._port.send(self._resting_effort(state), state.stamp)
+                self._port.send(self._resting_effort(state), state.stamp, parked=True)
             self._left = True
+
+    def _time(self, state: State) -> float:
+        self._origin = self._origin or state.stamp
+        return (state.stamp - self._origin) / NANOSECONDS
+
+    def _note(self, state: State, effort: Vector) -> None:
+        t = self._time(state)
+        self._held.append((t, state.q, effort))
+        while len(self._held) > 1 and self._held[1][0] <= t - _STILL_S:
+            self._held.popleft()
 
     def _is_still(self) -> bool:
         held, still = self._held, _STILL * self._holder.arm.joint_scale
@@ -218,7 +234,8 @@ class WatchLoop:
         if not self._holder.params.send_gravity:
             return np.zeros_like(state.q)
         if self._is_still():  # What has held the arm includes a payload that the model lacks.
-            return np.mean([effort for _, _, effort in self._held][len(self._held) // 2 :], axis=0)
+            efforts = np.sort([effort for _, _, effort in self._held], axis=0)
+            return efforts[len(efforts) // 2]  # the median, which a last wild effort cannot move
         return self._within_limits(self._holder.arm.gravity_torque(state.q))
 
     def _within_limits(self, effort: Vector) -> Vector:

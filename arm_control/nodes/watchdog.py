@@ -149,7 +149,9 @@ class WatchdogNode(Node):
 def main() -> int:
     """Run the watchdog node."""
     # A closed terminal ends the launcher, and that ends this node in good order.
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    # Ctrl-Z and Ctrl-\ must not stop it with the controllers, and leave their last effort on.
+    for number in (signal.SIGHUP, signal.SIGTSTP, signal.SIGQUIT):
+        signal.signal(number, signal.SIG_IGN)
     return run_node(WatchdogNode)
 
 

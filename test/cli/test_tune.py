@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from pathlib import Path
 
 import pytest
+from support.robots import robot_path
 
 optuna = pytest.importorskip("optuna")
 
@@ -140,7 +142,7 @@ def test_the_tables_say_when_no_target_was_unseen(command):
     ("words", "cause"),
     [
         (["--trials", "0"], "1 or more"),
-        (["--out", "slow.yaml"], "would replace"),
+        (["--out", "slow.yaml"], "already uses that file"),
         (["--out", "nowhere/a.yaml"], "no folder"),
         (["--storage", "slow.yaml"], "not an Optuna journal"),
         (["--storage", "nosuchdatabase://me:secret@/studies"], "me:***@"),
@@ -158,3 +160,10 @@ def test_without_optuna_one_line_says_what_to_install(command, monkeypatch):
     outcome = command("tune")
     assert outcome.code == 2
     assert outcome.err == "error: tune needs Optuna: pip install 'arm_control[tune]'.\n"
+
+
+def test_it_will_not_write_over_the_robot(command, tmp_path):
+    urdf = Path(shutil.copy(robot_path("two_link"), tmp_path))
+    outcome = command("tune", "--robot", urdf, "--out", urdf, "--storage", tmp_path / "journal")
+    assert outcome.code == 2
+    assert urdf.read_bytes() == robot_path("two_link").read_bytes()

@@ -40,3 +40,5 @@ def test_a_goal_that_does_not_fit_the_arm_is_refused():
         JointGoal([0, 0]).check(arm, arm.limits)
     with pytest.raises(ArmControlError, match=f"{arm.joint_names[1]!r} at 9, outside"):
         TrajectoryGoal([1, 2], [arm.home, [0, 9, 0, 0, 0, 0, 0]]).check(arm, arm.limits)
+    with pytest.raises(ArmControlError, match="After point 0, .* at 30 per second, past"):
+        TrajectoryGoal([1, 1.01], [arm.home, arm.home + 0.3]).check(arm, arm.limits)

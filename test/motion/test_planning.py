@@ -91,9 +91,9 @@ def test_a_trajectory_that_starts_elsewhere_is_joined_without_a_jump(arm, first_
     np.testing.assert_allclose(spline.at(2).q, points[0])
 
 
-@pytest.mark.parametrize("velocities", [None, np.full((2, 7), 3.0)], ids=["linear", "cubic"])
+@pytest.mark.parametrize("velocities", [None, np.full((2, 7), 1.5)], ids=["linear", "cubic"])
 def test_a_quick_trajectory_from_time_zero_never_sends_the_arm_backwards(arm, velocities):
-    goal = TrajectoryGoal([0, 0.1], [arm.home, arm.home + 0.3], velocities)
+    goal = TrajectoryGoal([0, 0.1], [arm.home, arm.home + 0.15], velocities)
     path = sampled(plan_motion(arm, arm.limits, arm.home, *np.zeros((2, 7)), goal))
     assert (np.diff(path.q, axis=0) >= -1e-12).all()
-    np.testing.assert_allclose(path.q[-1], arm.home + 0.3)
+    np.testing.assert_allclose(path.q[-1], arm.home + 0.15)

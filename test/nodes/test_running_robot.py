@@ -80,6 +80,18 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         set_off(0, [-0.5, 1.0])
         graph.wait_for(lambda: np.abs(plant.q - [-0.5, 1.0]).max() < 1e-3, "the arm to arrive")
 
+        wait_until_still(graph, robot)
+        still_since = plant.t
+        graph.wait_for(lambda: plant.t > still_since + 0.6, "the watchdog to see it at rest")
+        os.kill(nodes["watchdog"], signal.SIGTSTP)  # Ctrl-Z must not stop it.
+        robot.hung = True
+        graph.wait_for(lambda: "parked" in robot.sender, "a command that can last")
+        graph.wait_for(
+            lambda: "backup_watchdog: warning: No joint" in graph.log("up"), "its backup"
+        )
+        assert robot.command == pytest.approx(1.1 * arm.gravity_torque(plant.q), rel=0.02)
+        robot.hung = False
+
         set_off(60, [-2.0, -5.0])
         os.kill(nodes["pd_controller"], signal.SIGSTOP)
         frozen_at = plant.q

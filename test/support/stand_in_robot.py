@@ -32,6 +32,7 @@ class StandInRobot:
         self.command = None
         self.sender = ""
         self.reports = True  # Whether it publishes its state.
+        self.hung = False  # Whether it sends one state over and over.
         self.stamp = time.time_ns()
         self._arm, self._order, self._adds_gravity = arm, order, adds_gravity
         kind, topic = (Float64MultiArray, COMMANDS) if order else (JointState, "joint_efforts")
@@ -66,8 +67,12 @@ class StandInRobot:
                 self._publish()
             time.sleep(_REPEAT_S / 2)
             self._waiter.wait(_REPEAT_S, self._commands)
-            if self._read_commands():
+            if self.hung:
+                self._read_commands()
+            elif self._read_commands():
                 self._step()
+            else:
+                self.stamp += 1000  # Its clock runs, so that it does not seem to have hung.
 
     def _read_commands(self):
         messages = self._commands.take()

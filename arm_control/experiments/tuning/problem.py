@@ -111,7 +111,11 @@ class Problem:
             "controller": scenario.controller,
             "arm": [*arm.joint_names, *(part.tolist() for part in (*model, limits))],
             "seed": str(scenario.seed),
-            "simulator setting": {"rate": 1 / scenario.dt, **asdict(scenario.plant_params)},
+            "simulator setting": {
+                "plant": scenario.plant,
+                "rate": 1 / scenario.dt,
+                **asdict(scenario.plant_params),
+            },
             "starting value": asdict(self._start),
             "task": _outline(self._task),
             "search range": self.space.ranges,

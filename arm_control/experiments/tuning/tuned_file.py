@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from arm_control.description.loading import SHIPPED_ARMS
+from arm_control.experiments.output import user_path
 from arm_control.experiments.parameter_file import read_parameter_file
 from arm_control.experiments.tuning.problem import Problem
 
@@ -27,7 +27,7 @@ def tuned_file(problem: Problem, values: Mapping[str, Any]) -> str:
         "controller": scenario.controller,
     }
     sections: list[tuple[str, dict[str, Any]]] = [("/**", dict(choice))]
-    for section in read_parameter_file(Path(source).expanduser()) if source else []:
+    for section in read_parameter_file(user_path(source)) if source else []:
         # A section for a namespace describes another arm, which keeps its own choices.
         is_ours = set(section.pattern.split("/")[:-1]) <= {"", "**"}
         kept = [entry for entry in section.entries if not (is_ours and entry.key in choice)]
