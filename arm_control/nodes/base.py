@@ -65,6 +65,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     signal.signal(signal.SIGTERM, on_signal)
     warnings.showwarning = lambda message, *_, **__: logger().warning(str(message))
     sys.setswitchinterval(_THREAD_SWITCH_S)
+    executor = None
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = make_node()
@@ -85,6 +86,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
         if node is not None:
             node.destroy_node()
+        if executor is not None:
+            executor.shutdown()  # Left to the garbage collector, it may print a traceback.
         rclpy.try_shutdown()
     return 0
 

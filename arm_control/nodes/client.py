@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import math
-import os
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from arm_control.model import Arm
 from arm_control.nodes import qos
 from arm_control.nodes.remote import RemoteArm
+from arm_control.nodes.visitor import visit
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
 _LISTING_PERIOD_S = 0.25
@@ -45,7 +43,7 @@ class Counters(NamedTuple):
 class Client:
     """Nothing is received except within `spin`."""
 
-    def __init__(self, node: Node, arm: Arm) -> None:
+    def __init__(self, node: Node, executor: SingleThreadedExecutor, arm: Arm) -> None:
         self.remote = RemoteArm(node, arm)
         self.counters = Counters()
         self.node = node
@@ -55,7 +53,7 @@ class Client:
         self._next_listing = 0.0
         self._all_up = False
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, qos.RELIABLE)
-        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor = executor
         self._executor.add_node(node)
 
     def spin(self, seconds: float) -> None:
@@ -90,17 +88,10 @@ class Client:
 
 @contextlib.contextmanager
 def connect(arm: Arm, namespace: str) -> Iterator[Client]:
-    """Join the ROS graph. Signals stay with the caller."""
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        # A name that starts with an underscore is hidden from `ros2 node list`.
-        node = rclpy.create_node(
-            f"_arm_control_{os.getpid()}",
-            context=context,
-            namespace=namespace,
-            start_parameter_services=False,
-        )
-        yield Client(node, arm)
-    finally:
-        context.try_shutdown()
+    """Join the ROS graph."""
+    with visit(namespace) as node:
+        executor = SingleThreadedExecutor(context=node.context)
+        try:
+            yield Client(node, executor, arm)
+        finally:
+            executor.shutdown()  # Left to the garbage collector, it may print a traceback.

@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
-import os
 import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import rclpy
-from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 from arm_control.description import parse_urdf
@@ -25,6 +20,7 @@ from arm_control.model import Arm, LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.command_port import command_order
 from arm_control.nodes.inbox import Inbox
+from arm_control.nodes.visitor import visit
 
 _DISCOVERY_S = 1.5  # to hear of a graph that is already running, once the robot has been heard
 _DESCRIPTION_S = 20.0
@@ -35,7 +31,7 @@ DRIVEN = "Controllers are already running here. Stop them first: two sets would 
 def find_robot(namespace: str, robot: str | None) -> str:
     """Return `robot` if it is given, or else a file with the text of `robot_description`."""
     prefix = f"/{namespace}/" if namespace else "/"
-    with _scout(namespace) as node:
+    with visit(namespace) as node:
         inbox = Inbox(node, String, "robot_description", qos.LATCHED)
         began = time.monotonic()
         descriptions: list[String] = []
@@ -90,23 +86,3 @@ def _saved(text: str) -> Path:
     path = Path(folder, "robot_description.urdf")
     path.write_bytes(urdf)
     return path
-
-
-@contextlib.contextmanager
-def _scout(namespace: str) -> Iterator[Node]:
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        node = rclpy.create_node(
-            f"_arm_control_scout_{os.getpid()}",
-            context=context,
-            namespace=namespace,
-            start_parameter_services=False,
-            enable_rosout=False,
-        )
-        try:
-            yield node
-        finally:
-            node.destroy_node()
-    finally:
-        context.try_shutdown()

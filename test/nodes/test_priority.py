@@ -41,7 +41,7 @@ def test_only_the_plant_and_the_controller_in_charge_are_urgent():
     with Graph() as graph:
         graph.start("simulator", priority=12)
         graph.start("supervisor")
-        graph.start("pd_controller")
+        graph.start("pd_controller", priority=10)
         graph.start("gravity_compensation_controller", priority=0)
         probe = ArmProbe(graph)
         probe.switch_once_started("pd")
