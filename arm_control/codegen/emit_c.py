@@ -44,7 +44,7 @@ def _expression(op: str, args: list[str]) -> str:
 class _Writer:
     """Writes one function body. Names count from zero, so that equal traces give equal text."""
 
-    def __init__(self, trace: Trace, symbol_of: Callable[[Any, bool], str]) -> None:
+    def __init__(self, trace: Trace, symbol_of: Callable[[Any, int | None], str]) -> None:
         self.symbol_of = symbol_of
         self.lines: list[str] = []
         self.declarations: list[str] = []
@@ -120,7 +120,7 @@ class _Writer:
             self.names[wanted[k]] if k in wanted else self._reserve(size)
             for k, size in enumerate(sizes)
         )
-        symbol = self.symbol_of(callee, count is not None)
+        symbol = self.symbol_of(callee, count)
         args = f"(const real *[]){{{inputs}}}, (real *[]){{{outputs}}}"
         if count is not None:
             args += f", {count}, (const long []){{{', '.join(map(str, steps))}}}"
@@ -165,8 +165,8 @@ class _Writer:
         )
 
 
-def emit_function(trace: Trace, symbol_of: Callable[[Any, bool], str]) -> str:
-    """Return the C function `KERNEL`. `symbol_of(kernel, batched)` names one that it calls."""
+def emit_function(trace: Trace, symbol_of: Callable[[Any, int | None], str]) -> str:
+    """Return the C function `KERNEL`. `symbol_of(kernel, rows)` names one that it calls."""
     writer = _Writer(trace, symbol_of)
     pointers = [f"const real *restrict x{k}" for k in range(len(trace.input_shapes))]
     pointers += [f"real *restrict y{k}" for k in range(len(trace.output_shapes))]

@@ -30,12 +30,13 @@ class Entry(NamedTuple):
 
 
 class Native:
-    """Three entries: `single` for one sample, `wide` for one in each lane, and `batch`."""
+    """`single` runs one sample, and `batch` many, through a form with one in each lane."""
 
     def __init__(self, trace: Trace, compiler: Compiler) -> None:
         self.trace = trace
         self.compiler = compiler
         self._calls = [item.detail for item in trace.nodes if item.op == "call"]
+        self._entries: dict[tuple[str, int], Entry] = {}
         self._looped = any(item.op in _LOOPED_OPS for item in trace.nodes)
         # Matrix loops and inner batches use the lanes themselves.
         self.fits_lanes: bool = not self._looped and all(
@@ -44,29 +45,41 @@ class Native:
 
     @functools.cached_property
     def single(self) -> Entry:
-        return self._function(
-            lambda callee, batched: callee.batch if batched else callee.single, 1, self._looped
-        )
+        def entry_of(callee: Native, rows: int | None) -> Entry:
+            if rows is None:
+                return callee.single
+            # Empty lanes are not free on a CPU that runs its widest vectors in two halves.
+            return callee._batch(min(self.compiler.lanes, 4 if rows <= 4 else 8))
 
-    @functools.cached_property
-    def wide(self) -> Entry:
-        return self._function(lambda callee, _: callee.wide, self.compiler.lanes, looped=False)
+        return self._function(entry_of, 1, self._looped)
 
-    @functools.cached_property
+    @property
     def batch(self) -> Entry:
-        kernel, lanes = (self.wide, self.compiler.lanes) if self.fits_lanes else (self.single, 1)
-        source = f"#define KERNEL {kernel.symbol}\n{emit_batch(self.trace)}"
-        return self._load(source, lambda: source, "BATCH", lanes, looped=False)
+        return self._batch(self.compiler.lanes)
+
+    def _wide(self, lanes: int) -> Entry:
+        if ("wide", lanes) not in self._entries:
+            entry = self._function(lambda callee, _: callee._wide(lanes), lanes, looped=False)
+            self._entries["wide", lanes] = entry
+        return self._entries["wide", lanes]
+
+    def _batch(self, lanes: int) -> Entry:
+        if ("batch", lanes) not in self._entries:
+            kernel, used = (self._wide(lanes), lanes) if self.fits_lanes else (self.single, 1)
+            source = f"#define KERNEL {kernel.symbol}\n{emit_batch(self.trace)}"
+            entry = self._load(source, lambda: source, "BATCH", used, looped=False)
+            self._entries["batch", lanes] = entry
+        return self._entries["batch", lanes]
 
     def _function(
-        self, entry_of: Callable[[Native, bool], Entry], lanes: int, looped: bool
+        self, entry_of: Callable[[Native, int | None], Entry], lanes: int, looped: bool
     ) -> Entry:
         """Find the function by its trace, which is much quicker than writing its C."""
 
-        def symbol_of(kernel: Any, batched: bool) -> str:
-            return entry_of(kernel.native, batched).symbol
+        def symbol_of(kernel: Any, rows: int | None) -> str:
+            return entry_of(kernel.native, rows).symbol
 
-        callees = [symbol_of(kernel, count is not None) for kernel, count, *_ in self._calls]
+        callees = [symbol_of(kernel, count) for kernel, count, *_ in self._calls]
         identity = repr((self.trace.digest, callees, _emitter_digest()))
         write = functools.partial(emit_function, self.trace, symbol_of)
         return self._load(identity, write, "KERNEL", lanes, looped)

@@ -93,6 +93,7 @@ class Controller:
         self.arm, self.dt, self.seed = arm, float(dt), int(seed)
         gains = Gains(self.Params.from_values(params), arm.limits)
         self._guide: Guide = Guide(arm, gains.limits, self.seed)
+        self._follow: Callable[..., Reference] = self._guide.follow
         self._compensation: Compensation = Compensation(arm, self._unexplained)
         arm._kernels.inverse_dynamics.prepare()
         arm._kernels.gravity_torque.prepare()
@@ -207,9 +208,6 @@ class Controller:
         """Compile what a law in plain Python may ask of the arm."""
         for name in ("pose", "jacobian", "mass_matrix", "forward_dynamics"):
             getattr(self.arm._kernels, name).prepare()
-
-    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
-        return self._guide.follow(t, q, qd, qdd)
 
     def _unexplained(self, q: Vector, qd: Vector, qdd: Vector, u: Vector) -> Vector:
         return u - self.arm.inverse_dynamics(q, qd, qdd)

@@ -19,7 +19,7 @@ from arm_control.codegen import Kernel, Loop, clip, less, maximum, minimum, sqrt
 from arm_control.controllers.base import ControllerParams, State
 from arm_control.controllers.costs import Cost, UserCost, top_speed
 from arm_control.controllers.prediction import SamplingController
-from arm_control.model import Arm
+from arm_control.model import Arm, kinematics
 from arm_control.motion import PointGoal, Reference
 from arm_control.numerics.sampling import random_signs
 from arm_control.parameters import param
@@ -162,7 +162,11 @@ class DirectSearch(SamplingController):
             weights = [params.tip_weight, params.velocity_weight]
         rows = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref]
         rows += [*self.limits[:2], top_speed(self.arm, self.limits)] if self._user_cost else ()
-        return np.concatenate([*rows, self.arm.pose(target)[:3, 3], [h, by_joints, *weights]])
+        return np.concatenate([*rows, self._tip(target), [h, by_joints, *weights]])
+
+    def _tip(self, q: Vector) -> Vector:
+        # Traced in line, and not called, so that the rotation that is not needed falls away.
+        return kinematics.pose(self.arm.chain, q)[:3, 3]
 
     def _effort(self, x: Array, scene: Vector) -> Array:
         q, qd, _, _, qdd_ref, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
@@ -199,7 +203,7 @@ class DirectSearch(SamplingController):
             wall = _WALL * sum(_squared(past / arm.joint_scale) for past in (q - inside, excess))
             return self._user_cost.total(q, qd, u, reference) + speed_cost + wall
         joints = _squared((q - reference.q) / arm.joint_scale)
-        miss = _squared(arm.pose(q)[:3, 3] - np.array(tip)) / arm.reach**2
+        miss = _squared(self._tip(q) - np.array(tip)) / arm.reach**2
         if self._is_classic:
             return position_weight * arm.reach * sqrt(where(by_joints, joints, miss)) + speed_cost
         return joints + position_weight * miss + speed_cost
@@ -223,7 +227,7 @@ class DirectSearch(SamplingController):
 
     def _pick(self, x: Vector, best: Vector, least: Any, scene: Vector) -> tuple[Vector, Vector]:
         """Return the best point and its effort, which are not finite if no cost was."""
-        cost = self._cost(x, np.zeros((1, len(x))), scene)[0]
+        cost = self._cost(x, np.zeros(len(x)), scene)
         best = where(less(cost, least), x, best)
         return best, where(less(least, np.inf), self._effort(best, scene), np.nan)
 
@@ -246,7 +250,7 @@ class DirectSearch(SamplingController):
         self._cost: Callable[..., Any] = Kernel(self._sample, {"x": n, "shift": n, "scene": scene})
         if self._is_black_box:  # Only the samples themselves need be Python.
             score = Kernel(self._look_ahead, {"u": n, "qdd": n, "scene": scene})
-            self._score, self._cost = score.prepare(batch=True), self._sample
+            self._score, self._cost = score.prepare().prepare(batch=True), self._sample
         shapes = {**dict.fromkeys(("q", "qd", "q*", "qd*", "qdd*"), n), "by_joints": ()}
         self._set_up = self._kernel(self._scene, shapes).prepare().call
         if self._is_classic:

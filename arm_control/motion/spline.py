@@ -66,6 +66,7 @@ class Spline:
         self._knots, self._coefficients = knots, np.ascontiguousarray(coefficients)
         self._knot_list: list[float] = knots.tolist()
         self._evaluate = evaluator(coefficients.shape[2]).call
+        self._piece = math.inf, math.inf, self._coefficients[0]  # the one that was last used
         self.end = self._knot_list[-1]
         self.duration = self.end - self._knot_list[0]
         self.destination: Vector = self._coefficients[-1, 0]
@@ -98,9 +99,13 @@ class Spline:
 
     def at(self, t: float) -> Reference:
         """Return the state at time t. Before the first knot, it is that knot's."""
-        k = bisect.bisect_right(self._knot_list, t, 1) - 1
-        time = t - self._knot_list[k]
-        state = self._evaluate(self._coefficients[k], time if time > 0 else 0.0)
+        start, end, coefficients = self._piece
+        if not start <= t < end:
+            k = bisect.bisect_right(self._knot_list, t, 1) - 1
+            start, end = (*self._knot_list[k : k + 2], math.inf)[:2]
+            coefficients, t = self._coefficients[k], max(t, start)
+            self._piece = start, end, coefficients
+        state = self._evaluate(coefficients, t - start)
         return tuple.__new__(Reference, state)  # quicker than its constructor
 
     def sample(self, times: Vector) -> Reference:
