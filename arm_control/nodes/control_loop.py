@@ -184,6 +184,8 @@ class ControlLoop:
         now, stateless = time.monotonic(), 0
         while True:
             self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
+            # The state is read before the clock, so one that came after a stall is seen as such.
+            state = self._states.take()
             then, now = now, time.monotonic()
             if now - then > _LONGEST_STALL_S:
                 self._logger.error(f"Giving up the arm after a stall of {now - then:.0f} s.")
@@ -192,11 +194,12 @@ class ControlLoop:
             displaced = any(map(self._is_displaced_by, self._channels.handovers.take()))
             if not displaced and now - then > _SILENCE_S:
                 displaced, now = self._was_replaced_while_stalled(), time.monotonic()
+                state = self._states.take() or state
             if displaced:
                 self._logger.warning("Another controller has taken the arm.")
                 self._claim = 0
                 return
-            if state := self._states.take():
+            if state:
                 self._answer(state)
                 stateless = 0
             # Stopping just after an answer leaves the successor a whole step to get ready.

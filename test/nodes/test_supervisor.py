@@ -168,10 +168,11 @@ def test_a_second_arm_in_another_namespace_goes_its_own_way(probe):
         assert right.send_point(right.tip_at(-0.2)).header.frame_id.startswith("right/")
         right.wait_until_at(right.tip_at(-0.2))
         right.reset()
-        graph.stop("pd_controller", signal.SIGKILL)
+        # Not SIGKILL, which can leave a shared-memory port locked: see docs/faults.md.
+        graph.stop("pd_controller", signal.SIGTERM)
         right.report("right/supervisor", lambda report: "Lost pd" in report["message"])
-    probe.wait_until_at(probe.tip_at(0.2))
-    assert probe.report("left/supervisor")["message"] == "pd is in charge."
+        probe.wait_until_at(probe.tip_at(0.2))
+        assert probe.report("left/supervisor")["message"] == "pd is in charge."
 
 
 def test_list_controllers_tells_who_is_there(probe):

@@ -143,9 +143,13 @@ def test_the_arm_follows_a_drag_under_the_controller_that_was_picked(page, probe
     page.mouse.down()
     page.mouse.move(x + 40, y, steps=2)
     page.mouse.up()
-    probe.graph.wait_for(lambda: probe.tip()[0] > start[0] + 0.3, "the arm to follow")
+
+    def has_moved_along_x():
+        x, y, z = probe.tip() - start
+        return x > 0.3 and max(abs(y), abs(z)) < 0.01
+
+    probe.graph.wait_for(has_moved_along_x, "the arm to follow")
     wait_for_status(page, "lqr: 0.0 mm to go")
-    assert probe.tip()[1:] == pytest.approx(start[1:], abs=0.01)
 
 
 def test_the_arm_arrives_at_a_typed_target_and_is_drawn_there(page, probe):
