@@ -63,7 +63,10 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         watchdog={"command_topic": COMMANDS, "command_joints": order},
     )
     plant = Plant(arm, 1 / RATE, PlantParams(initial_position=START, mass_scale=1.1))
-    with Graph("left") as graph, StandInRobot(graph.node, arm, plant, order) as robot:
+    with (
+        Graph("left", shared_memory=False) as graph,
+        StandInRobot(graph.node, arm, plant, order) as robot,
+    ):
 
         def set_off(seconds, target):
             graph.publish("joint_trajectory", trajectory(arm.joint_names, (seconds, target)))
@@ -122,7 +125,10 @@ def test_the_watchdog_and_its_backup_leave_gravity_to_drives_that_add_it(arm):
     plant = Plant(arm, 1 / RATE, PlantParams(initial_position=START))
     values = {"robot": "two_link", "rate": RATE, "priority": 0, "send_gravity": False}
     values["effort_limit"] = limit = float(np.abs(arm.gravity_torque(START)).max() + 5)
-    with Graph() as graph, StandInRobot(graph.node, arm, plant, adds_gravity=True) as robot:
+    with (
+        Graph(shared_memory=False) as graph,
+        StandInRobot(graph.node, arm, plant, adds_gravity=True) as robot,
+    ):
 
         def command(effort, age_ns=0):
             header = Header(stamp=to_stamp(robot.stamp - age_ns))

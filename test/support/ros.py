@@ -49,9 +49,10 @@ class Graph:
     """Use as a context manager. Callbacks of `node` run only inside the calls that wait.
 
     A graph that is `beside` another shares its domain. `discovery` is ROS's discovery range.
+    Without `shared_memory` its processes use UDP on loopback, as docs/faults.md advises.
     """
 
-    def __init__(self, namespace="", beside=None, discovery="LOCALHOST"):
+    def __init__(self, namespace="", beside=None, discovery="LOCALHOST", shared_memory=True):
         self.namespace = namespace
         self.processes = {}
         self._clients = {}
@@ -71,6 +72,12 @@ class Graph:
             "OPENBLAS_NUM_THREADS": "1",
             "PYTHONPATH": os.pathsep.join(filter(None, [source, os.environ.get("PYTHONPATH")])),
         }
+        if not shared_memory:
+            profile = Path(__file__).parents[2] / "config" / "udp_loopback.xml"
+            assert profile.is_file()  # It alone keeps the traffic on this machine.
+            self.env["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+            self.env["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+            self.env["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
         self._context = rclpy.Context()
         rclpy.init(
             args=[],
