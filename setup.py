@@ -61,7 +61,6 @@ setup(
             "pin==4.0.0",
             "playwright",
             "pytest",
-            "pytest-xdist",
             "ruff",
             "types-PyYAML",
         ],

@@ -24,6 +24,11 @@ def test_a_push_moves_the_tip_and_ends_when_another_goal_takes_over():
         graph.wait_for(lambda: pushes and pushes[-1].wrench.force.x, "a push")
         graph.wait_for(lambda: np.linalg.norm(probe.tip() - start) > 5e-3, "the tip to yield")
         target = probe.tip_at(0.05)
-        probe.send_point(target)
-        graph.wait_for(lambda: "Stopped push" in graph.log("task_player"), "the player to stop")
+
+        def player_gives_way():
+            # A goal that crosses the player's next one is replaced by it, so this one insists.
+            probe.send_point(target)
+            return "Stopped push" in graph.log("task_player")
+
+        graph.wait_for(player_gives_way, "the player to stop")
         probe.wait_until_at(target)  # With no estimate, only an arm that is let go gets there.
