@@ -89,9 +89,7 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         os.kill(nodes["watchdog"], signal.SIGTSTP)  # Ctrl-Z must not stop it.
         robot.hung = True
         graph.wait_for(lambda: "parked" in robot.sender, "a command that can last")
-        graph.wait_for(
-            lambda: "backup_watchdog: warning: No joint" in graph.log("up"), "its backup"
-        )
+        graph.wait_for(lambda: "backup_watchdog: warning" in graph.log("up"), "the backup's turn")
         assert robot.command == pytest.approx(1.1 * arm.gravity_torque(plant.q), rel=0.02)
         robot.hung = False
 

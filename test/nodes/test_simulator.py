@@ -63,9 +63,9 @@ def test_with_no_controller_the_arm_is_held(real_time):
     states = real_time.run_for(0.5)
     np.testing.assert_allclose(states[-1].position, real_time.arm.home, atol=1e-6)
     assert np.median(np.diff([stamp_of(state) for state in states])) == STEP_NS
-    report = real_time.report("simulator")
+    # A report that was on its way may be up to a quarter of a second old.
+    report = real_time.report("simulator", lambda report: int(report["steps"]) >= 500)
     assert report["level"] == DiagnosticStatus.WARN
-    assert int(report["steps"]) >= 500
 
 
 def test_an_effort_outlives_its_controller_by_under_50_ms(real_time):
