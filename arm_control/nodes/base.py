@@ -25,6 +25,7 @@ from rclpy.timer import Timer
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.nodes import priority
+from arm_control.nodes.transport import without_shared_memory
 from arm_control.parameters import Parameters, Spec, param
 
 P = TypeVar("P", bound=Parameters)
@@ -67,8 +68,9 @@ def run_node(make_node: Callable[[], Node]) -> int:
     sys.setswitchinterval(_THREAD_SWITCH_S)
     executor = None
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        node = make_node()
+        with without_shared_memory():
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         gc.collect()

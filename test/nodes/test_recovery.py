@@ -45,7 +45,7 @@ sys.exit(main())
 
 @pytest.fixture(scope="module")
 def running():
-    with Graph(shared_memory=False) as graph:
+    with Graph() as graph:
         graph.start("lqr_controller")
         graph.start("pd_controller")
         graph.start("supervisor", controllers=["pd", "lqr"])

@@ -64,7 +64,7 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
     )
     plant = Plant(arm, 1 / RATE, PlantParams(initial_position=START, mass_scale=1.1))
     with (
-        Graph("left", shared_memory=False) as graph,
+        Graph("left") as graph,
         StandInRobot(graph.node, arm, plant, order) as robot,
     ):
 
@@ -124,7 +124,7 @@ def test_the_watchdog_and_its_backup_leave_gravity_to_drives_that_add_it(arm):
     values = {"robot": "two_link", "rate": RATE, "priority": 0, "send_gravity": False}
     values["effort_limit"] = limit = float(np.abs(arm.gravity_torque(START)).max() + 5)
     with (
-        Graph(shared_memory=False) as graph,
+        Graph() as graph,
         StandInRobot(graph.node, arm, plant, adds_gravity=True) as robot,
     ):
 

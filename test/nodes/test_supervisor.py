@@ -168,8 +168,7 @@ def test_a_second_arm_in_another_namespace_goes_its_own_way(probe):
         assert right.send_point(right.tip_at(-0.2)).header.frame_id.startswith("right/")
         right.wait_until_at(right.tip_at(-0.2))
         right.reset()
-        # Not SIGKILL, which can leave a shared-memory port locked: see docs/faults.md.
-        graph.stop("pd_controller", signal.SIGTERM)
+        graph.stop("pd_controller", signal.SIGKILL)
         right.report("right/supervisor", lambda report: "Lost pd" in report["message"])
         probe.wait_until_at(probe.tip_at(0.2))
         assert probe.report("left/supervisor")["message"] == "pd is in charge."

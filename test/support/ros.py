@@ -22,6 +22,18 @@ import arm_control
 
 # Long enough for a cold compile on a loaded machine. Only a failing test waits it out.
 PATIENCE_S = 90.0
+_BARE_NODE = """
+import sys
+import rclpy.node
+from arm_control.nodes.base import run_node
+
+def make_node():
+    node = rclpy.node.Node(sys.argv[1])
+    print("up")
+    return node
+
+sys.exit(run_node(make_node))
+"""
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl
 
@@ -49,10 +61,9 @@ class Graph:
     """Use as a context manager. Callbacks of `node` run only inside the calls that wait.
 
     A graph that is `beside` another shares its domain. `discovery` is ROS's discovery range.
-    Without `shared_memory` its processes use UDP on loopback, as docs/faults.md advises.
     """
 
-    def __init__(self, namespace="", beside=None, discovery="LOCALHOST", shared_memory=True):
+    def __init__(self, namespace="", beside=None, discovery="LOCALHOST"):
         self.namespace = namespace
         self.processes = {}
         self._clients = {}
@@ -72,12 +83,6 @@ class Graph:
             "OPENBLAS_NUM_THREADS": "1",
             "PYTHONPATH": os.pathsep.join(filter(None, [source, os.environ.get("PYTHONPATH")])),
         }
-        if not shared_memory:
-            profile = Path(__file__).parents[2] / "config" / "udp_loopback.xml"
-            assert profile.is_file()  # It alone keeps the traffic on this machine.
-            self.env["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
-            self.env["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
-            self.env["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
         self._context = rclpy.Context()
         rclpy.init(
             args=[],
@@ -129,6 +134,10 @@ class Graph:
             command += ["-r", f"__ns:=/{self.namespace.strip('/')}"]
         return self.run(name, command)
 
+    def start_bare(self, name, via=()):
+        """Start a node that does only what all of ours do, and prints "up"."""
+        return self.run(name, [*via, sys.executable, "-uc", _BARE_NODE, name])
+
     def run(self, name, command):
         """Start any command in this domain. It is ended with the graph, or with the test run."""
         assert name not in self.processes or self.processes[name].poll() is not None
@@ -147,6 +156,10 @@ class Graph:
         """Signal a process, and return its exit status."""
         self.processes[name].send_signal(how)
         return self.processes[name].wait(PATIENCE_S)
+
+    def shares_memory(self, name):
+        """Tell whether a process has Fast DDS's shared memory open."""
+        return "/dev/shm/fast" in Path(f"/proc/{self.processes[name].pid}/maps").read_text()
 
     def log(self, name):
         """Return all that a process has printed."""
