@@ -19,7 +19,8 @@ import numpy as np
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError, suggest
 
-# One number for every joint, or a number each. An empty tuple means "not set".
+# One number for every joint, or a number each. An empty tuple means "not set", and is taken only
+# where that is the default.
 PerJoint: TypeAlias = "float | tuple[float, ...]"
 
 P = TypeVar("P", bound="Parameters")
@@ -133,7 +134,12 @@ class Parameters:
 
     def __post_init__(self) -> None:
         for name, spec in self.specs().items():
-            object.__setattr__(self, name, spec.check(name, getattr(self, name)))
+            value = spec.check(name, getattr(self, name))
+            if spec.per_joint and value == () and spec.default != ():
+                raise ArmControlError(
+                    f"{name} is empty. Give one value for each joint, or a single number."
+                )
+            object.__setattr__(self, name, value)
 
     @classmethod
     def specs(cls) -> dict[str, Spec]:
@@ -153,7 +159,8 @@ class Parameters:
         known = cls.specs()
         for name in values:
             if name not in known:
-                raise ArmControlError(f"There is no parameter {name!r}. {suggest(name, known)}")
+                hint = suggest(str(name).lower(), known)
+                raise ArmControlError(f"There is no parameter {name!r}. {hint}")
         return cls(**values)
 
     def replace(self: P, **changes: Any) -> P:

@@ -14,6 +14,7 @@ from arm_control.parameters import Parameters, PerJoint, for_each_joint, param
 class Example(Parameters):
     gain: float = param(1.0, "1/s", "A gain.", low=0, high=100)
     stiffness: PerJoint = param((), "N m", "One for each joint.", low=0, per_joint=True)
+    damping: PerJoint = param(2.0, "N m s", "One that is always set.", per_joint=True)
     iterations: int = param(10, "", "A count.", low=1)
     enabled: bool = param(False, "", "A switch.")
     method: str = param("exact", "", "A choice.", choices=("exact", "sampled"))
@@ -57,6 +58,8 @@ def test_values_get_the_declared_type(name, given, expected):
         ("stiffness", [1, -1], "between"),
         ("stiffness", [[1, 2]], "finite number"),
         ("stiffness", "[1,, 2]", "finite number"),
+        ("damping", [], "is empty"),
+        ("damping", "[]", "is empty"),
         ("iterations", 2.5, "whole number"),
         ("enabled", 1, "true or false"),
         ("method", 3, "text"),
@@ -70,9 +73,10 @@ def test_bad_values_are_refused_by_name(name, given, cause):
         Example(**{name: given})
 
 
-def test_an_unknown_name_suggests_the_nearest():
-    with pytest.raises(ArmControlError, match="'gian'. Did you mean 'gain'"):
-        Example.from_values({"gian": 1})
+@pytest.mark.parametrize("name", ["gian", "GAIN"])
+def test_an_unknown_name_suggests_the_nearest(name):
+    with pytest.raises(ArmControlError, match=f"'{name}'. Did you mean 'gain'"):
+        Example.from_values({name: 1})
 
 
 def test_replace_checks_and_leaves_the_original_alone():
@@ -87,7 +91,7 @@ def test_replace_checks_and_leaves_the_original_alone():
 
 def test_only_real_numbers_can_change_without_compiling():
     live = {name for name, spec in Example.specs().items() if not spec.shapes_kernel}
-    assert live == {"gain", "stiffness", "gravity"}
+    assert live == {"gain", "stiffness", "damping", "gravity"}
 
 
 def test_a_field_without_a_declaration_is_refused():

@@ -105,10 +105,18 @@ def _check(section: Section, known: Mapping[str, _Specs]) -> None:
         if not takers:
             others = [node for node in known if entry.key in known[node]]
             keys = sorted({key for node in nodes for key in known[node]})
-            hint = f"It belongs to {', '.join(others)}." if others else suggest(entry.key, keys)
+            hint = f"It belongs to {', '.join(others)}." if others else _hint(entry.key, keys)
             raise ArmControlError(f"{entry.where}: {owner} {entry.key!r}. {hint}")
         for node in takers:
             _clean(entry, known[node][entry.key])
+
+
+def _hint(key: str, keys: Collection[str]) -> str:
+    """Say what may have been meant by `Kp`, or by `kp: {elbow: 50}`."""
+    name, dot, _ = key.partition(".")
+    if dot and name in keys:
+        return f"{name} takes a value or a list, with no names under it."
+    return suggest(key.lower(), keys)
 
 
 def _clean(entry: Entry, spec: Spec | None) -> Any:

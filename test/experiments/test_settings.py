@@ -129,6 +129,8 @@ def test_a_file_without_values_changes_nothing(load, content):
     [
         (section("label: a", "stifness: 2"), 4, "Did you mean 'stiffness'?"),
         (section("stifness: 2", name="/**"), 3, "Did you mean 'stiffness'?"),
+        (section("STIFFNESS: 2"), 3, "Did you mean 'stiffness'?"),
+        (section("stiffness: {elbow: 2}"), 3, "stiffness takes a value or a list"),
         (section("depth: 2"), 3, "It belongs to other_node"),
         (section("stiffness: 2", name="left_nod"), 1, "Did you mean 'left_node'?"),
         (section("stiffness: -1"), 3, "must be between"),
@@ -153,6 +155,12 @@ def test_a_file_without_values_changes_nothing(load, content):
 def test_mistakes_are_refused_by_file_line_and_cause(load, content, line, cause):
     with pytest.raises(ArmControlError, match=rf"my gains\.yaml:{line}: .*{re.escape(cause)}"):
         load(content)
+
+
+def test_an_empty_list_leaves_the_default(load):
+    settings = load(section("stiffness: []"))
+    settings.check_lengths(2)
+    assert "stiffness" not in settings.for_node("left_node")
 
 
 def test_a_list_must_fit_the_arm_unless_a_later_value_replaces_it(load):
