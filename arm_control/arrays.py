@@ -19,9 +19,11 @@ MAX_NUMBERS = 2**28  # 2 GiB of floats
 def as_floats(name: str, value: object) -> Array:
     """Return `value` as a C-ordered float array, copying only if it is not one already."""
     try:
-        # A range or a broadcast view can stand for far more memory than it takes.
-        if isinstance(value, range):
-            _require_room(name, len(value))
+        # A range, a repeated row or a broadcast view can stand for far more memory than it takes.
+        if isinstance(value, (list, tuple, range)) and value:
+            row = value[0]
+            width = len(row) if isinstance(row, (list, tuple, range)) else getattr(row, "size", 1)
+            _require_room(name, len(value) * width)
         array = np.asarray(value)
         _require_room(name, array.size)
         if array.dtype.kind in "fiuO" and value is not None:

@@ -15,6 +15,8 @@ from support.urdf_text import link, robot, serial
 from arm_control.description import build_chain, load_robot, parse_urdf
 from arm_control.errors import ArmControlError
 from arm_control.experiments.parameter_file import read_parameter_file
+from arm_control.experiments.settings import load_settings
+from arm_control.experiments.waypoint_file import read_waypoints
 from arm_control.model import Arm
 from arm_control.motion.goals import JointGoal, TrajectoryGoal
 
@@ -43,6 +45,11 @@ def aliases():
     return saved("a.yaml", f"a: {{ros__parameters: {{k0: &k0 1, {', '.join(lines)}}}}}")
 
 
+def digits(name, form):
+    """A pattern that can split a run of digits in many ways takes minutes to turn this down."""
+    return saved(name, form % ("1" * 100_000 + "x"))
+
+
 def attributes():
     return robot("<a " + " ".join(f'a{n}=""' for n in range(50_000)) + "/>")
 
@@ -63,9 +70,15 @@ CASES = {
     "256 KiB at most": lambda: read_parameter_file(Path("/dev/zero")),
     "more than 16 levels deep": lambda: read_parameter_file(saved("a.yaml", "{a: " * 50_000)),
     "over 100000 values": lambda: read_parameter_file(aliases()),
+    "rate must be a finite number": lambda: load_settings(
+        digits("a.yaml", "simulator: {ros__parameters: {rate: %s}}")
+    ),
+    "Write a plain number": lambda: read_waypoints(digits("a.csv", "x,z\n1,%s"), []),
+    "waypoint file may have 8 MiB": lambda: read_waypoints(saved("a.csv", "1" * 2**24), []),
     "needs 1 to 20000": lambda: TrajectoryGoal(np.arange(10**6), endless(10**6, 100)),
     "times holds 10000000000 numbers": lambda: TrajectoryGoal(range(10**10), []),
     "q holds 10000000000 numbers": lambda: JointGoal(endless(10**10)),
+    "positions holds 1000000000 numbers": lambda: TrajectoryGoal([1], [[0.0] * 1000] * 10**6),
     "rows is past the limit": lambda: Arm.from_urdf("two_link").pose(endless(10**8, 2)),
 }
 

@@ -29,7 +29,7 @@ _NOT_DECODED = "\N{REPLACEMENT CHARACTER}"
 # Text copied from a web page has no-break spaces where YAML needs plain ones.
 _SPACING = re.compile(r"(^|[:,])[ \xa0]+", re.MULTILINE)
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _ANGLES = {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180}
 _TIMES = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
 _WITH_UNIT = re.compile(r"(.+?)(?: ?[(\[] ?(.*?) ?[)\]]|(?: in | ?/ ?|[ _])(\w+|°))")
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 # 1,234.5, 1.234,5 and 1 234 can each mean only one number.
 _GROUPED = re.compile(
