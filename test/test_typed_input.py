@@ -84,11 +84,18 @@ def test_anything_else_is_refused_by_name(arm, q):
         ({"axes": 3}, "no axis 3"),
         ({"limits": (0, 1)}, "limits must be"),
         ({"limits": Limits(*np.ones((4, 3)))}, "for 2 joints"),
+        ({"limits": Limits([0, 2], [1, 1], [1, 1], [1, 1])}, "joint 1 no position: lower is 2"),
+        ({"limits": Limits([np.nan, 0], [1, 1], [1, 1], [1, 1])}, "joint 0 no position"),
     ],
 )
 def test_inverse_kinematics_refuses_a_bad_option(arm, options, cause):
     with pytest.raises(ArmControlError, match=cause):
         arm.inverse_kinematics([9, 0, 1], **options)
+
+
+def test_limits_may_be_lists_of_integers(arm):
+    solution = arm.inverse_kinematics([1, 0, 1], limits=Limits([-3, -3], [3, 0], [1, 1], [1, 1]))
+    assert solution.q == pytest.approx([np.pi / 2, -np.pi / 2])
 
 
 def test_axes_may_be_an_array(arm):

@@ -18,7 +18,7 @@ from arm_control.model.axes import axis_rows, controllable_axes
 from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
 from arm_control.model.kernels import ModelKernels
-from arm_control.model.limits import Limits
+from arm_control.model.limits import Limits, checked_limits
 
 _GRAVITY = (0.0, 0.0, -9.81)
 _POSES_TO_JUDGE_AXES = 8
@@ -132,9 +132,7 @@ class Arm:
         """
         if not (isinstance(seed, numbers.Integral) and seed >= 0):
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-        limits = self.limits if limits is None else limits
-        if not isinstance(limits, Limits) or any(np.shape(x) != (self.dof,) for x in limits):
-            raise ArmControlError(f"limits must be Limits for {self.dof} joints, like arm.limits.")
+        limits = self.limits if limits is None else checked_limits(limits, self.dof)
         rows = [] if axes is None else axis_rows(axes)
         pose, counts = as_target(target, rows or None)
         q = self.home if start is None else checked("start", start, (self.dof,))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arm_control.arrays import Vector
+from arm_control.arrays import Vector, as_floats
 from arm_control.errors import ArmControlError
 from arm_control.parameters import Parameters, PerJoint, for_each_joint, param
 
@@ -25,6 +25,19 @@ class Limits(NamedTuple):
         lower = np.where(np.isfinite(self.lower), self.lower, self.upper - 2 * np.pi)
         lower = np.where(np.isfinite(lower), lower, -np.pi)
         return lower, np.where(np.isfinite(self.upper), self.upper, lower + 2 * np.pi)
+
+
+def checked_limits(limits: object, dof: int) -> Limits:
+    """Return a caller's `limits` as float arrays that leave each of `dof` joints a position."""
+    given = [as_floats("limits", part) for part in limits] if isinstance(limits, Limits) else []
+    if {part.shape for part in given} != {(dof,)}:
+        raise ArmControlError(f"limits must be Limits for {dof} joints, like arm.limits.")
+    lower, upper, _, _ = given
+    for k in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
+        raise ArmControlError(
+            f"limits leave joint {k} no position: lower is {lower[k]:g}, and upper {upper[k]:g}."
+        )
+    return Limits(*given)
 
 
 @dataclass(frozen=True)

@@ -102,6 +102,8 @@ class TrajectoryGoal:
         """Refuse a trajectory that does not fit `arm`."""
         _require_within(self.positions, arm, limits)
         speeds = np.abs(np.diff(self.positions, axis=0)) / np.diff(self.times)[:, None]
+        if self.velocities is not None:  # They can swing the path far between two near points.
+            speeds = np.maximum(np.pad(speeds, [(0, 1), (0, 0)]), np.abs(self.velocities))
         for row, joint in np.argwhere(speeds > _SPEEDING * limits.velocity):
             raise ArmControlError(
                 f"After point {row}, the trajectory moves joint {arm.joint_names[joint]!r} at "

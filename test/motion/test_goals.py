@@ -42,3 +42,5 @@ def test_a_goal_that_does_not_fit_the_arm_is_refused():
         TrajectoryGoal([1, 2], [arm.home, [0, 9, 0, 0, 0, 0, 0]]).check(arm, arm.limits)
     with pytest.raises(ArmControlError, match="After point 0, .* at 30 per second, past"):
         TrajectoryGoal([1, 1.01], [arm.home, arm.home + 0.3]).check(arm, arm.limits)
+    with pytest.raises(ArmControlError, match="After point 1, .* at 90 per second, past"):
+        TrajectoryGoal([1, 2], [arm.home] * 2, [[0] * 7, [-90] * 7]).check(arm, arm.limits)
