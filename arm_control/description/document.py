@@ -30,14 +30,17 @@ _WIDE_ENCODINGS = (
 )
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
 _ATTRIBUTE = re.compile(r"""(\s*)([\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*'))""")
+_ODD_SPACE = re.compile(r"[^\S\n]")
 _PREFIXED = re.compile(r"[^:]+:[^\W\d][^:]*")
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,8}|#x[0-9a-fA-F]{1,8});)")
 # An unclosed section runs to the end, which keeps the scan linear.
 _MENDABLE = re.compile(
     r"<!\[CDATA\[.*?(?:]]>|\Z)"
-    r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?.*?(?:\?>|\Z))"
+    r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?.*?(?:\?>|\Z)"
+    # A mistyped comment, such as <!- this ->.
+    r"|<!(?!DOCTYPE|ELEMENT|ATTLIST|ENTITY|NOTATION)[^>]*>?)"
     rf"|(?P<tag><[\w:.-]+)(?=\s)(?P<attributes>(?:{_ATTRIBUTE.pattern}){{1,{MAX_ATTRIBUTES}}})"
-    r"(?=\s*/?>)|(?P<text>&[^<]*)",
+    r"(?P<padding>\s*)(?=/?>)|(?P<text>&[^<]*)",
     re.DOTALL,
 )
 
@@ -67,14 +70,16 @@ def decode(data: str | bytes, source: str) -> str:
         )
     text, guessed = (data, False) if isinstance(data, str) else _decode_bytes(data, source)
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a \n")
+    text = text.replace("\f", " ").replace("\v", " ")
 
     def mend(match: re.Match[str]) -> str:
         if match["text"]:
             return _BARE_AMPERSAND.sub("&amp;", match[0])
         if match["tag"]:
             # A value may hold < or &, and the next attribute may follow with no space.
-            attributes = _ATTRIBUTE.findall(match["attributes"])
-            spaced = "".join((space or " ") + attribute for space, attribute in attributes)
+            # Text copied from a web page has no-break spaces there.
+            attributes = [*_ATTRIBUTE.findall(match["attributes"]), (match["padding"], "")]
+            spaced = "".join((_ODD_SPACE.sub(" ", gap) or " ") + rest for gap, rest in attributes)
             return match["tag"] + _BARE_AMPERSAND.sub("&amp;", spaced).replace("<", "&lt;")
         if match["unclosed"] is not None:
             line = text.count("\n", 0, match.start()) + 1

@@ -126,6 +126,9 @@ def _with_start(joint: Joint, fields: Fields) -> Joint:
     start = fields.child("start")
     if start is None:
         return joint
+    if "position" not in start.element.attrib:  # The tag may be a vendor's, and not ours.
+        start.doubt("has a <start> with no position, which is ignored.")
+        return joint
     position = start.number("position")
     if not joint.lower <= position <= joint.upper:
         raise start.error(
