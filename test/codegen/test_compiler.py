@@ -68,6 +68,16 @@ def test_without_a_working_compiler_it_warns_once_and_runs_on_numpy(folder, comm
     assert cause in warnings
 
 
+def test_a_compiler_that_fails_only_on_a_later_kernel_falls_back_for_that_one(folder, tmp_path):
+    flaky = tmp_path / "flaky-cc"
+    flaky.write_text(f'#!/bin/sh\n[ $(ls "{folder}"/*.so 2>&- | wc -l) -lt 2 ] && exec cc "$@"\n')
+    flaky.chmod(0o700)
+    output, warnings = start(CC=str(flaky)).communicate(timeout=120)
+    assert len(list(folder.glob("*.so"))) == 2  # the extension and the first kernel
+    assert output == "36.0 interpreted\n"
+    assert warnings.count("Running on NumPy") == 1
+
+
 def on_a_small_disk(folder, setup):
     """Return a command that runs another with a disk of its own at `folder`, after `setup`."""
     folder.mkdir()
@@ -122,6 +132,19 @@ def test_a_cache_that_others_can_write_to_is_not_used(folder):
     loaded = cache.load("key", lambda path: path.write_text("built"), lambda path: path.read_text())
     assert loaded == "built"
     assert not list(folder.iterdir())
+
+
+def test_a_library_that_others_can_write_to_is_replaced_and_not_written_over(folder):
+    def load(content):
+        return cache.load("key", lambda path: path.write_bytes(content), Path.read_bytes)[:3]
+
+    assert (load(b"old"), load(b"new")) == (b"old", b"old")
+    (folder / "key.so").chmod(0o666)
+    with (folder / "key.so").open("rb") as in_use:
+        assert load(b"new") == b"new"
+        assert in_use.read(3) == b"old"
+    assert sorted(path.name for path in folder.iterdir()) == ["key.lock", "key.so"]
+    assert (folder / "key.so").stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.parametrize("variable", ["ARM_CONTROL_BACKEND", "ARM_CONTROL_LANES"])

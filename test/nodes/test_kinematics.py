@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped, Vector3, Wrench
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, Wrench
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
@@ -189,6 +189,9 @@ def test_empty_fields_mean_the_latest_state(graph):
         ({"axes": ["x", "yaw"]}, "no axis 'yaw'"),
         ({"axes": ["x", "x"]}, "twice"),
         ({"wrench": Wrench(torque=Vector3(z=math.nan))}, "wrench.torque[2] is nan"),
+        ({"service": GetDynamics, "position": [0.0]}, "position has 1 values"),
+        ({"service": GetDynamics, "position": [0.0, 0.0, math.inf]}, "position[2] is inf"),
+        ({"service": GetDynamics, "acceleration": [math.nan] * 3}, "acceleration[0] is nan"),
         ({"service": GetDynamics, "acceleration": [1.0]}, "acceleration has 1 values"),
         ({"service": GetDynamics, "velocity": [1e200] * 3}, "must be finite"),
         ({"service": GetDynamics, "joint_names": ["e_joint"]}, "no joint 'e_joint'"),
@@ -226,4 +229,22 @@ def test_solve_ik_says_how_far_out_of_reach_a_target_is(graph):
     response = ask(graph, "planar", SolveIk, target=target, start=[0.3, 0.4], axes=["x", "z"])
     assert (response.success, response.message) == (False, "The target is out of reach.")
     assert response.position_error == pytest.approx(0.5, abs=1e-4)
-    assert "start has 1 values" in ask(graph, "planar", SolveIk, start=[0.3]).message
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"start": [0.3]}, "start has 1 values"),
+        ({"start": [0.3, math.nan]}, "start[1] is nan"),
+        ({"joint_names": ["joint1", "elbow"]}, "no joint 'elbow'"),
+        ({"axes": ["yaw"]}, "no axis 'yaw'"),
+        ({"target": PoseStamped(header=Header(frame_id="planar/tpi"))}, "mean 'planar/tip'"),
+        ({"target": PoseStamped(pose=Pose(position=Point(y=math.nan)))}, "position[1] is nan"),
+        ({"target": PoseStamped(pose=Pose(orientation=Quaternion(w=0.0)))}, "zero quaternion"),
+        ({"target": PoseStamped(pose=Pose(orientation=Quaternion(x=math.nan)))}, "[0] is nan"),
+    ],
+)
+def test_solve_ik_refuses_a_bad_request(graph, fields, cause):
+    response = ask(graph, "planar", SolveIk, **{"start": [0.3, 0.4], **fields})
+    assert (response.success, list(response.position)) == (False, [])
+    assert cause in response.message
