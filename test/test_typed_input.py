@@ -69,10 +69,12 @@ def test_any_layout_of_the_same_numbers_gives_the_same_result(arm, q):
 
 
 @pytest.mark.parametrize(
-    "q", [1.0, [], [[1, 2], [3]], np.zeros((2, 1)), np.zeros((1, 1, 2)), "12", [1j, 0], [None, 0]]
+    "q",
+    [1.0, [], [[1, 2], [3]], "12", [1j, 0], [None, 0], *map(np.zeros, [1, 3, (2, 1), (1, 1, 2)])],
 )
 def test_anything_else_is_refused_by_name(arm, q):
     arm.pose(np.zeros(2))  # From here on, compiled code sees the argument first.
+    arm.pose(np.zeros((1, 2)))
     with pytest.raises(ArmControlError, match="^q"):
         arm.pose(q)
 
