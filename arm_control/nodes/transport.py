@@ -58,7 +58,11 @@ def without_shared_memory() -> Iterator[None]:
         if "fastrtps" in get_rmw_implementation_identifier() and not os.environ.get(_TRANSPORTS):
             os.environ[_TRANSPORTS] = "UDPv4"
             if not _user_has_profile() and (profile := _local_profile()):
-                _put_in_place_of_range(profile, stack)
+                try:
+                    stack.enter_context(_in_place_of_range(profile))
+                except OSError as error:
+                    message = f"Using shared memory, as no Fast DDS profile can be written: {error}"
+                    warnings.warn(message, ArmControlWarning, stacklevel=1)
         yield
 
 
@@ -83,20 +87,17 @@ def _profile(peers: Sequence[str], interfaces: str = "", listening: str = "") ->
     return _PROFILE.format(interfaces=interfaces, listening=listening, peers=locators)
 
 
-def _put_in_place_of_range(profile: str, stack: contextlib.ExitStack) -> None:
-    """ROS adds shared memory to any node that it keeps local, so the profile must do the keeping."""
-    try:
-        file = stack.enter_context(tempfile.NamedTemporaryFile(prefix="arm_control_", buffering=0))
-        file.write(profile.encode())
-    except OSError as error:
-        message = f"Using shared memory, as a Fast DDS profile cannot be written: {error}"
-        warnings.warn(message, ArmControlWarning, stacklevel=1)
-        return
-    os.environ[_profile_variable()] = file.name
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
-    os.environ.pop("ROS_LOCALHOST_ONLY", None)
-    # Were the profile not read, the node would then fail, and not reach out to the network.
-    os.environ[_TRANSPORTS] = "NONE"
+@contextlib.contextmanager
+def _in_place_of_range(profile: str) -> Iterator[None]:
+    """ROS adds shared memory to any node that it keeps local, so the profile does the keeping."""
+    with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="arm_control_") as file:
+        print(profile, file=file, flush=True)
+        os.environ[_profile_variable()] = file.name
+        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT"
+        os.environ.pop("ROS_LOCALHOST_ONLY", None)
+        # Were the profile not read, the node would then fail, and not reach out to the network.
+        os.environ[_TRANSPORTS] = "NONE"
+        yield
 
 
 def _profile_variable() -> str:
