@@ -87,6 +87,14 @@ class GoalKeeper:
                 goal.point if isinstance(goal, PointGoal) else goal.pose, state
             )
 
+    def why_gone(self, goal: Goal) -> str:
+        """Say why `goal` is not the arm's goal any more, or return "" while it is."""
+        if self.goal.id == goal.id:
+            return ""
+        if self.goal.kind == Goal.HOLD:
+            return self.note or "The arm was told to hold."
+        return "A newer goal took its place."
+
     def _read(self, message: Any, state: State) -> Any:
         if isinstance(message, JointTrajectory):
             return from_trajectory(message, self._arm.joint_names, state.stamp)

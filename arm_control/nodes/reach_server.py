@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
-from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.model.geometry import pose_error
+from arm_control.nodes.actions import ADOPTION_NS, serve_action
 from arm_control.nodes.conversions import NANOSECONDS, from_pose, to_nanoseconds, to_pose
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.sampling import State
@@ -22,8 +21,6 @@ from arm_control_interfaces.action import Reach
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
 _SETTLING_NS = 3 * NANOSECONDS
-# Long enough for a fallback controller to come in.
-_ADOPTION_NS = 10 * NANOSECONDS
 
 
 @dataclass
@@ -42,14 +39,7 @@ class ReachServer:
         self._arm = arm
         self._keeper = keeper
         self._attempts: list[_Attempt] = []
-        self._server = ActionServer(
-            node,
-            Reach,
-            "reach",
-            self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=ReentrantCallbackGroup(),
-        )
+        self._server = serve_action(node, Reach, "reach", self._pursue)
 
     def check(self, status: ControllerStatus | None) -> None:
         """Send feedback, and end each attempt that is over. `status` is the controller's."""
@@ -65,7 +55,7 @@ class ReachServer:
             self._attempts.remove(attempt)
             attempt.result.set_result((*outcome, errors))
 
-    async def _execute(self, handle: ServerGoalHandle) -> Reach.Result:
+    async def _pursue(self, handle: ServerGoalHandle) -> tuple[bool, Reach.Result]:
         request = handle.request
         target = request.target
         if request.position_only:
@@ -75,19 +65,12 @@ class ReachServer:
                 raise ArmControlError("The tolerances must be above zero.")
             self._keeper.submit(target)
         except ArmControlError as error:
-            handle.abort()  # A rejection could not carry the reason.
-            return Reach.Result(message=str(error))
+            return False, Reach.Result(message=str(error))
         goal = self._keeper.goal
         attempt = _Attempt(handle, goal, Future(), to_nanoseconds(goal.header.stamp))
         self._attempts.append(attempt)
         success, message, errors = await attempt.result
-        if handle.is_cancel_requested:
-            handle.canceled()
-        elif success:
-            handle.succeed()
-        else:
-            handle.abort()
-        return Reach.Result(
+        return success, Reach.Result(
             success=success,
             message=message,
             position_error=errors.position_error,
@@ -111,15 +94,13 @@ class ReachServer:
     ) -> tuple[bool, str] | None:
         """Return whether the attempt succeeded and why, or None while it goes on."""
         keeper, request = self._keeper, attempt.handle.request
-        if keeper.goal.id != attempt.goal.id:
-            if keeper.goal.kind == Goal.HOLD:
-                return False, keeper.note or "The arm was told to hold."
-            return False, "A newer goal took its place."
+        if cause := keeper.why_gone(attempt.goal):
+            return False, cause
         if attempt.handle.is_cancel_requested:
             keeper.hold()
             return False, "Cancelled. The arm holds."
         if status is None or status.goal_id != attempt.goal.id:
-            if state.stamp - attempt.last_followed > _ADOPTION_NS:
+            if state.stamp - attempt.last_followed > ADOPTION_NS:
                 keeper.hold()
                 return False, "No controller is following the goal."
             return None

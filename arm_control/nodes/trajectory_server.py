@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
@@ -19,6 +17,7 @@ from arm_control.errors import ArmControlError, suggest
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
+from arm_control.nodes.actions import ADOPTION_NS, serve_action
 from arm_control.nodes.conversions import NANOSECONDS, joint_order, to_nanoseconds, to_stamp
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.goal_messages import from_goal_message
@@ -33,8 +32,6 @@ except ImportError:
 # For a goal that leaves them at zero. MoveIt wants the next plan to start within 0.01 rad.
 _GOAL_TOLERANCE = 0.005  # rad or m
 _GOAL_TIME_NS = 3 * NANOSECONDS
-# Long enough for a fallback controller to come in.
-_ADOPTION_NS = 10 * NANOSECONDS
 _QUANTITIES = ("position", "velocity")
 
 
@@ -66,14 +63,7 @@ class TrajectoryServer:
         if Follow is None:
             return
         Spline.through(np.zeros(1), arm.home[None])  # Compile now, not at the first goal.
-        self._server = ActionServer(
-            node,
-            Follow,
-            "follow_joint_trajectory",
-            self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=ReentrantCallbackGroup(),
-        )
+        self._server = serve_action(node, Follow, "follow_joint_trajectory", self._pursue)
 
     def check(self, status: ControllerStatus | None) -> None:
         """Send feedback, and end each attempt that is over. `status` is the controller's."""
@@ -91,22 +81,16 @@ class TrajectoryServer:
             else:
                 attempt.handle.publish_feedback(self._feedback(attempt, state, desired, actual))
 
-    async def _execute(self, handle: ServerGoalHandle) -> Any:
+    async def _pursue(self, handle: ServerGoalHandle) -> tuple[bool, Any]:
         try:
             attempt = self._begin(handle)
         except ArmControlError as error:
-            handle.abort()  # A rejection could carry neither the code nor the reason.
             code = error.code if isinstance(error, _Refusal) else Follow.Result.INVALID_GOAL
-            return Follow.Result(error_code=code, error_string=str(error))
+            return False, Follow.Result(error_code=code, error_string=str(error))
         self._attempts.append(attempt)
         code, message = await attempt.result
-        if handle.is_cancel_requested:
-            handle.canceled()
-        elif code == Follow.Result.SUCCESSFUL:
-            handle.succeed()
-        else:
-            handle.abort()
-        return Follow.Result(error_code=code, error_string=message)
+        result = Follow.Result(error_code=code, error_string=message)
+        return code == Follow.Result.SUCCESSFUL, result
 
     def _begin(self, handle: ServerGoalHandle) -> _Attempt:
         """Make the request the arm's goal, or raise and leave the arm with the old one."""
@@ -172,10 +156,8 @@ class TrajectoryServer:
     def _conclude(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
         """Return the attempt's code and message, or None while it goes on."""
         keeper, codes = self._keeper, Follow.Result
-        if keeper.goal.id != attempt.goal.id:
-            if keeper.goal.kind == Goal.HOLD:
-                return codes.INVALID_GOAL, keeper.note or "The arm was told to hold."
-            return codes.INVALID_GOAL, "A newer goal took its place."
+        if cause := keeper.why_gone(attempt.goal):
+            return codes.INVALID_GOAL, cause
         outcome = self._judge(attempt, error, now)
         if attempt.handle.is_cancel_requested:
             keeper.hold()
@@ -187,7 +169,7 @@ class TrajectoryServer:
     def _judge(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
         codes = Follow.Result
         if attempt.end is None:
-            forsaken = now > attempt.start + _ADOPTION_NS
+            forsaken = now > attempt.start + ADOPTION_NS
             return (codes.INVALID_GOAL, "No controller follows the goal.") if forsaken else None
         if now < attempt.end:
             breach = now >= attempt.start and self._breach(error, attempt.path_tolerance)
