@@ -41,6 +41,8 @@ class ControllerNodeParams(Parameters):
 class ControllerNode(LifecycleNode):
     """Inactive, it only keeps its compiled law. Active, it runs a `ControlLoop`."""
 
+    _loop: ControlLoop | None = None  # For `destroy_node`, should `__init__` raise.
+
     def __init__(self, name: str) -> None:
         law = controller_class(name)
         # Time comes from the states' stamps, simulated or not. Following /clock as well would
@@ -58,7 +60,6 @@ class ControllerNode(LifecycleNode):
         warnings.showwarning = self._pilot.on_warning  # type: ignore[assignment]
         self._channels = Channels(self, name)
         self._priority = params.priority
-        self._loop: ControlLoop | None = None
         self._loop_ended = self.create_guard_condition(self._on_loop_ended)
         for service in self.services:
             if service.srv_type is ChangeState:

@@ -27,6 +27,8 @@ _REPORT_PERIOD_S = 0.25
 class SimulatorNode(Node):
     """Serves reset, pause, the wrench and the diagnostics, while a thread runs the plant."""
 
+    _thread: threading.Thread | None = None  # For `destroy_node`, should `__init__` raise.
+
     def __init__(self) -> None:
         super().__init__("simulator")
         self._arm = load_arm(self)
@@ -53,7 +55,8 @@ class SimulatorNode(Node):
     def destroy_node(self) -> None:
         """Stop the loop before its publishers go."""
         self._running = False
-        self._thread.join()
+        if self._thread and self._thread.is_alive():
+            self._thread.join()
         super().destroy_node()
 
     def _run(self, priority: int) -> None:

@@ -41,7 +41,7 @@ class TaskPlayer(Node):
 
     def destroy_node(self) -> None:
         """Leave no push behind, if ROS is still up to say so."""
-        if self.context.ok():
+        if self.context.ok() and hasattr(self, "_remote"):  # `__init__` may have raised.
             self._remote.let_go()
         super().destroy_node()
 

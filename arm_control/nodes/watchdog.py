@@ -56,6 +56,8 @@ class WatchdogParams(Parameters):
 class WatchdogNode(Node):
     """Reports on a `WatchLoop`, which has its own thread and parks the arm as the node ends."""
 
+    _thread: threading.Thread | None = None  # For `destroy_node`, should `__init__` raise.
+
     def __init__(self) -> None:
         # Timeouts are in wall time, and all else comes from the states' stamps.
         super().__init__("watchdog", parameter_overrides=[Parameter("use_sim_time", value=False)])
@@ -85,7 +87,8 @@ class WatchdogNode(Node):
     def destroy_node(self) -> None:
         """Park the arm before the publishers go."""
         self._running = False
-        self._thread.join()
+        if self._thread and self._thread.is_alive():
+            self._thread.join()
         super().destroy_node()
 
     def _run(self) -> None:

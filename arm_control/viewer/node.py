@@ -73,8 +73,10 @@ class ViewerNode(Node):
 
     def destroy_node(self) -> None:
         """Leave no push behind."""
-        self._push.release()
-        self._server.stop()
+        if hasattr(self, "_push"):  # `__init__` may have raised.
+            self._push.release()
+        if hasattr(self, "_server"):
+            self._server.stop()
         super().destroy_node()
 
     def _announce(self) -> None:
