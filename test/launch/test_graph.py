@@ -64,7 +64,8 @@ def test_rviz_opens_on_the_robot_with_a_tool_that_sends_goals(install):
         assert "rviz2" not in nodes(rviz=True)
     install("rviz2")
     text = nodes(rviz=True, namespace="left")["rviz2"].files["--display-config"]
-    manager = yaml.safe_load(text)["Visualization Manager"]
+    config = yaml.safe_load(text)
+    manager, window = config["Visualization Manager"], config["Window Geometry"]
     displays = {each["Class"].split("/")[1]: each for each in manager["Displays"]}
     tools = {each["Class"].split("/")[1]: each for each in manager["Tools"]}
     assert manager["Global Options"]["Fixed Frame"] == "left/base_link"
@@ -72,6 +73,7 @@ def test_rviz_opens_on_the_robot_with_a_tool_that_sends_goals(install):
     assert displays["MarkerArray"]["Topic"]["Value"] == "markers"
     assert tools["PublishPoint"]["Topic"]["Value"] == "target_point"
     assert manager["Views"]["Current"]["Distance"] > 3.9  # The arm's reach.
+    assert window["Hide Left Dock"] is window["Hide Right Dock"] is False  # RViz has no default.
 
 
 @pytest.mark.parametrize(
