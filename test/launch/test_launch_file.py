@@ -71,8 +71,8 @@ def test_a_signal_during_start_up_leaves_nothing(how):
     with Graph() as graph:
         process = launch(graph)
         graph.wait_for(lambda: graph.log("launch").count("process started") >= count, "the nodes")
-        nodes = nodes_of(process)
-        assert len(nodes) == count
+        nodes = {}  # A process has no command line in the middle of an exec.
+        graph.wait_for(lambda: nodes.update(nodes_of(process)) or len(nodes) == count, "their ids")
         (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
         process.wait(PATIENCE_S)
         graph.wait_for(lambda: not still_running(nodes), "the nodes to end")
