@@ -6,7 +6,6 @@ import sys
 import threading
 import time
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import WrenchStamped
 from rclpy.node import Node
@@ -63,14 +62,23 @@ class SimulatorNode(Node):
         try:
             with urgent(priority):
                 while self._running:
-                    self._loop.run_once()
+                    self._run_once()
         except Exception as error:
             self._failure = error
+
+    def _run_once(self) -> None:
+        try:
+            self._loop.run_once()
+        except ArmControlError as error:
+            if not self._plant.wrench.any():  # The cause would still be there after a reset.
+                raise
+            self.get_logger().error(f"Dropped the external_wrench and reset. {error}")
+            with self._loop.lock:
+                self._loop.reset()
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         with self._loop.lock:
             self._loop.reset()
-            self._plant.wrench = np.zeros(6)
         response.success, response.message = True, "The arm is at its start pose."
         return response
 

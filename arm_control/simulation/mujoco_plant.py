@@ -56,7 +56,7 @@ class MujocoPlant(Plant):
         began = data.time
         mujoco.mj_step(self._model, data)
         if data.time < began + self.dt / 2 or data.warning.number.any():  # It has reset itself.
-            raise ArmControlError("MuJoCo diverged. Set effort_limit, or lower the gains.")
+            raise self._divergence()
         self.q, self.qd = data.qpos[self._own], data.qvel[self._own]
 
     def _as_mjcf(self) -> str:

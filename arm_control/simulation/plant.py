@@ -108,11 +108,17 @@ class Plant:
     def _advance(self, total: Vector) -> None:
         q, qd, contact, check = self._mechanics.step(self.q, self.qd, self._contact, total)
         if not math.isfinite(check):
-            raise ArmControlError(
-                "The simulation diverged: the efforts are far too large for this arm. "
-                "Set effort_limit, or lower the gains."
-            )
+            raise self._divergence()
         self.q, self.qd, self._contact = q, qd, contact
+
+    def _divergence(self) -> ArmControlError:
+        if np.any(self.wrench):
+            wrench = ", ".join(f"{value:.3g}" for value in self.wrench)
+            return ArmControlError(f"The simulation diverged under a push of [{wrench}].")
+        return ArmControlError(
+            "The simulation diverged: the efforts are far too large for this arm. "
+            "Set effort_limit, or lower the gains."
+        )
 
     def _efforts(self, u: Vector, q: Vector, wrench: Vector) -> tuple[Vector, Vector]:
         """Return what the motors give, and that with the push added."""

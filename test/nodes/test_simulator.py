@@ -85,6 +85,19 @@ def test_an_effort_outlives_its_controller_by_under_50_ms(real_time):
     assert 0 < int(report["late"]) < int(report["steps"])
 
 
+@pytest.mark.parametrize("force, cause", [(1e9, "under a push of [1e+09, "), (1e308, "finite")])
+def test_a_push_that_wrecks_the_simulation_is_dropped(real_time, force, cause):
+    run, logged = real_time.reset().header.frame_id, len(real_time.graph.log("simulator"))
+    push = WrenchStamped()
+    push.wrench.force.x = push.wrench.force.z = force
+    real_time.graph.publish("external_wrench", push)
+    real_time.graph.wait_for(lambda: real_time.state().header.frame_id != run, "a new run")
+    log = real_time.graph.log("simulator")[logged:]
+    assert "Dropped the external_wrench" in log
+    assert cause in log
+    np.testing.assert_allclose(real_time.run_for(0.1)[-1].position, real_time.arm.home, atol=1e-6)
+
+
 def test_stamps_follow_the_wall_clock_through_a_reset_and_a_pause(real_time):
     before = stamp_of(real_time.state())
     assert stamp_of(real_time.reset()) > before
@@ -136,6 +149,11 @@ def test_a_wrench_acts_along_its_frame_until_a_reset(lockstep):
 
     lockstep.graph.publish("external_wrench", push)
     lockstep.graph.wait_for(lambda: np.allclose(acceleration(), expected, rtol=0.02, atol=0.05))
+    for frame, force, reason in [("", np.nan, "force[1] is nan"), ("map", 0.0, "no frame 'map'")]:
+        push.header.frame_id, push.wrench.force.y = frame, force
+        lockstep.graph.publish("external_wrench", push)
+        lockstep.graph.wait_for(lambda reason=reason: reason in lockstep.graph.log("simulator"))
+    assert np.linalg.norm(acceleration() - expected) < 0.5 * np.linalg.norm(expected)
     lockstep.reset()
     np.testing.assert_allclose(acceleration(), 0.0, atol=1e-3)
 
