@@ -31,9 +31,13 @@ def library_parameters() -> Known:
         "controller": param(names[0], "", "", choices=names).metadata["spec"],
         "controllers": param(names, "", "", choices=names).metadata["spec"],
     }
-    plant = param(SIMULATED_PLANTS[0], "", "", choices=SIMULATED_PLANTS).metadata["spec"]
+    loop = {
+        "plant": param(SIMULATED_PLANTS[0], "", "", choices=SIMULATED_PLANTS).metadata["spec"],
+        "rate": param(1000.0, "Hz", "", low=1.0).metadata["spec"],
+        "seed": param(0, "", "", low=0).metadata["spec"],
+    }
     return {
-        "simulator": PlantParams.specs() | {"plant": plant},
+        "simulator": PlantParams.specs() | loop,
         "watchdog": {**controller_class("pd").Params.specs(), "command_joints": None},
         "supervisor": LimitParams.specs() | choices,
         "kinematics": {},
@@ -71,8 +75,8 @@ class Scenario:
         values["controller"] = settings.for_node("supervisor", namespace)["controller"]
         values |= overrides
         controller_class(values["controller"])  # Refuse a wrong name before anything compiles.
-        if values["rate"] <= 0 or values["seed"] < 0:
-            raise ArmControlError(f"{params_file}: rate must be positive, and seed not negative.")
+        if values["seed"] < 0:
+            raise ArmControlError(f"seed must be 0 or more, not {values['seed']}.")
         arm = Arm.from_urdf(
             values["robot"], values["tip"] or None, values["base"] or None, values["gravity"]
         )

@@ -41,7 +41,7 @@ def test_a_task_is_laid_out_within_the_tightest_limits(load):
     ("text", "cause"),
     [
         ("supervisor: {ros__parameters: {robot: two_link}}", "differ in robot"),
-        ("simulator: {ros__parameters: {rate: 0}}", "rate must be"),
+        ("simulator: {ros__parameters: {rate: 0}}", ":1: rate must be"),
         ("simulator: {ros__parameters: {initial_position: [1, 2]}}", "the arm has 3 joints"),
     ],
 )
