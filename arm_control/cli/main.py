@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import importlib
+import io
 import json
 import logging
 import os
@@ -66,6 +67,8 @@ class _StderrHandler(logging.Handler):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `arm-control` and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what the locale cannot show.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _clean_messages(), _signals_interrupt():
             code = _run(words)

@@ -1,8 +1,13 @@
 """`inspect` reports the robot's own numbers."""
 
+import io
+
 import numpy as np
 import pytest
 from support.robots import ignore_zero_limits, robot_path
+
+from arm_control import Arm
+from arm_control.cli.main import main
 
 LENGTHS = np.array([2.0, 1.2, 0.7])  # of three_link
 
@@ -43,3 +48,13 @@ def test_a_robot_without_inertias_still_has_kinematics(command):
     assert outcome.code == 0
     assert np.shape(outcome.json["jacobian"]) == (6, 6)
     assert outcome.json["mass_matrix"] is None
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    file = tmp_path / "arm.urdf"
+    text = Arm.from_urdf("two_link").chain.robot.xml
+    file.write_text(text.replace('"joint1"', '"肩"'), encoding="utf-8")
+    monkeypatch.setattr("sys.stdout", out := io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    assert main(["inspect", "--robot", str(file)]) == 0
+    out.seek(0)
+    assert r"\u80a9" in out.read()
