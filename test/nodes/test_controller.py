@@ -227,6 +227,7 @@ def test_a_gain_changes_live(probe):
         ("kp", -1.0, "between"),
         ("kp", "stiff", "finite number"),
         ("kp", [1.0, 2.0], "3 joints"),
+        ("kp", "[]", "is empty"),
         ("robot", "two_link", "read-only"),
     ],
 )

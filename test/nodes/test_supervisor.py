@@ -123,8 +123,12 @@ REFUSALS = [
     ("joint_trajectory", trajectory(NAMES, (2, ZERO), (1, ZERO)), "increas"),
     ("joint_trajectory", trajectory(NAMES, (1, ZERO), header=Header(stamp=Time(sec=5))), "ago"),
     ("joint_trajectory", trajectory(NAMES, (1, [0.0, 7.0, 0.0])), "limit"),
+    ("joint_trajectory", trajectory(NAMES, (1, [0.0, math.nan, 0.0])), "positions[0, 1] is nan"),
+    ("target_pose", PoseStamped(header=Header(frame_id="map")), "no frame 'map'"),
+    ("target_pose", PoseStamped(pose=Pose(position=Point(z=math.inf))), "position[2] is inf"),
+    ("target_pose", PoseStamped(pose=Pose(orientation=Quaternion(x=math.nan))), "orientation[0]"),
     ("target_point", PointStamped(header=Header(frame_id="left/tpi")), "'left/tip'?"),
-    ("target_point", PointStamped(point=Point(x=math.nan)), "finite"),
+    ("target_point", PointStamped(point=Point(x=math.nan)), "point[0] is nan"),
     ("target_pose", PoseStamped(pose=Pose(orientation=NO_TURN)), "zero quaternion"),
 ]
 
@@ -210,8 +214,15 @@ def test_a_cancelled_reach_leaves_the_arm_held(probe):
 
 
 def test_reach_says_why_it_fails(probe):
-    result, _, _ = start_reach(probe, np.eye(4), target=PoseStamped(header=Header(frame_id="map")))
-    assert "no frame 'map'" in result().result.message
+    for fields, reason in [
+        ({"target": PoseStamped(header=Header(frame_id="map"))}, "no frame 'map'"),
+        ({"target": PoseStamped(pose=Pose(orientation=NO_TURN))}, "zero quaternion"),
+        ({"target": PoseStamped(pose=Pose(position=Point(x=math.nan)))}, "position[0] is nan"),
+        ({"position_tolerance": math.nan}, "tolerances must be above zero"),
+    ]:
+        result, _, _ = start_reach(probe, np.eye(4), **fields)
+        assert result().status == GoalStatus.STATUS_ABORTED
+        assert reason in result().result.message
     off_the_plane = probe.arm.pose(probe.arm.home)
     off_the_plane[1, 3] += 0.25
     result, _, _ = start_reach(probe, off_the_plane, position_only=True)
