@@ -16,6 +16,7 @@ from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
 from arm_control.nodes.conversions import NANOSECONDS, joint_order
 from arm_control.nodes.inbox import Inbox
+from arm_control.nodes.outbox import Outbox
 
 # Reliable matches every subscriber. Only the newest command is worth sending again.
 _OUT = QoSProfile(depth=1)
@@ -60,7 +61,7 @@ class CommandPort:
         else:
             self._message = Float64MultiArray()
             self._message.layout.dim = [MultiArrayDimension(size=len(own), stride=len(own))]
-        self._publisher = node.create_publisher(type(self._message), topic, _OUT)
+        self._publisher = Outbox(node, type(self._message), topic, _OUT)
 
     def send(self, effort: Vector, stamp: int, parked: bool = False) -> None:
         """Publish the efforts, given in the arm's order, that answer the state at `stamp`."""

@@ -18,6 +18,7 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.pilot import Pilot
 from arm_control.nodes.priority import urgent
 from arm_control.nodes.sampling import State, StateSampler
@@ -41,8 +42,8 @@ class Channels:
 
     def __init__(self, node: Node, name: str) -> None:
         self.name = name
-        self.efforts = node.create_publisher(JointState, "joint_efforts", qos.STREAM_OUT)
-        self.status = node.create_publisher(ControllerStatus, "controller_status", qos.RELIABLE)
+        self.efforts = Outbox(node, JointState, "joint_efforts", qos.STREAM_OUT)
+        self.status = Outbox(node, ControllerStatus, "controller_status", qos.RELIABLE)
         self.statuses = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
         self.handovers = Inbox(node, Handover, "handover", qos.RELIABLE)
         self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)

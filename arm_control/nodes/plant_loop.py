@@ -16,6 +16,7 @@ from arm_control.arrays import Vector
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.priority import priority_param
 from arm_control.nodes.sampling import RUN_PREFIX
 from arm_control.parameters import Parameters, param
@@ -74,10 +75,10 @@ class PlantLoop:
 
         self._efforts = Inbox(node, JointState, "joint_efforts", qos.STREAM_IN)
         self._waiter = Waiter(node)
-        self._states = node.create_publisher(JointState, "joint_states", qos.STREAM_OUT)
+        self._states = Outbox(node, JointState, "joint_states", qos.STREAM_OUT)
         self._clock = None
         if params.publish_clock:
-            self._clock = node.create_publisher(Clock, "/clock", qos.STREAM_OUT)
+            self._clock = Outbox(node, Clock, "/clock", qos.STREAM_OUT)
         self._message = JointState(name=joint_names)
         self._stamp = 0
         self._effort_time: float | None = None
