@@ -88,6 +88,12 @@ def assert_braked_within_50_ms(probe, lost="lqr", fallback="pd"):
     assert speeds[1] < speeds[0] * np.exp(-20 * braking_s) + 1e-3
 
 
+def test_the_arm_has_not_sagged_while_the_nodes_started(running):
+    running.run_for(0.2)
+    positions = np.array([state.position for state in running.states.all()])
+    assert np.abs(positions - running.arm.home).max() < 1e-3
+
+
 def test_200_switches_under_load_lose_no_arm_and_no_state_is_answered_twice(probe):
     probe.graph.run("load", [sys.executable, "-c", "while True: pass"])
     probe.efforts.clear()

@@ -1,4 +1,4 @@
-"""Goals, from the user's topics to the arm's motion, in a namespace and in real time."""
+"""Goals, from the user's topics to the arm's motion, in a namespace."""
 
 import math
 import signal
@@ -31,7 +31,8 @@ def running():
     with Graph("left") as graph:
         graph.start("supervisor", controllers=["pd", "lqr"])
         graph.start("pd_controller")
-        graph.start("simulator", priority=0)
+        # In real time, a loaded machine would skip the very stamps that these tests look at.
+        graph.start("simulator", lockstep=True)
         probe = ArmProbe(graph)
         probe.wait_until_active("pd")
         yield probe
@@ -54,12 +55,6 @@ def start_reach(probe, pose, **fields):
     handle = probe.graph.wait_for(sent.result)
     result = handle.get_result_async()
     return lambda: probe.graph.wait_for(result.result), handle, feedback
-
-
-def test_the_arm_has_not_sagged_while_the_nodes_started(running):
-    running.run_for(0.2)
-    positions = np.array([state.position for state in running.states.all()])
-    assert np.abs(positions - running.arm.home).max() < 1e-3
 
 
 def test_a_point_in_a_moving_frame_is_reached(probe):
