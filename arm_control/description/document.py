@@ -1,25 +1,22 @@
-"""From bytes to XML elements that know their place in the file.
-
-urdfdom's XML parser forgives much that the standard forbids, and real files rely on it. The
-text is mended, with its lines kept in place, before a strict parser reads it.
-"""
+"""From bytes to XML elements that know their place in the file."""
 
 from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import re
 import warnings
 from pathlib import Path
+from typing import cast
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from arm_control.description.mending import MAX_ATTRIBUTES, MAX_ELEMENTS, mend
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 MAX_BYTES = 8 * 2**20
-MAX_ELEMENTS = 100_000
 MAX_NESTING = 100
-MAX_ATTRIBUTES = 1000
 
 # A byte-order mark, or failing that the zero bytes around an opening ASCII character.
 _WIDE_ENCODINGS = (
@@ -29,20 +26,7 @@ _WIDE_ENCODINGS = (
     (rb"\xfe\xff|\0[^\0]", "utf-16-be"),
 )
 _DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)""")
-_ATTRIBUTE = re.compile(r"""(\s*)([\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*'))""")
-_ODD_SPACE = re.compile(r"[^\S\n]")
 _PREFIXED = re.compile(r"[^:]+:[^\W\d][^:]*")
-_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,8}|#x[0-9a-fA-F]{1,8});)")
-# An unclosed section runs to the end, which keeps the scan linear.
-_MENDABLE = re.compile(
-    r"<!\[CDATA\[.*?(?:]]>|\Z)"
-    r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?.*?(?:\?>|\Z)"
-    # A mistyped comment, such as <!- this ->.
-    r"|<!(?!DOCTYPE|ELEMENT|ATTLIST|ENTITY|NOTATION)[^>]*>?)"
-    rf"|(?P<tag><[\w:.-]+)(?=\s)(?P<attributes>(?:{_ATTRIBUTE.pattern}){{1,{MAX_ATTRIBUTES}}})"
-    r"(?P<padding>\s*)(?=/?>)|(?P<text>&[^<]*)",
-    re.DOTALL,
-)
 
 
 class Element(ElementTree.Element):
@@ -69,24 +53,7 @@ def decode(data: str | bytes, source: str) -> str:
             "Is it a robot description?"
         )
     text, guessed = (data, False) if isinstance(data, str) else _decode_bytes(data, source)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a \n")
-    text = text.replace("\f", " ").replace("\v", " ")
-
-    def mend(match: re.Match[str]) -> str:
-        if match["text"]:
-            return _BARE_AMPERSAND.sub("&amp;", match[0])
-        if match["tag"]:
-            # A value may hold < or &, and the next attribute may follow with no space.
-            # Text copied from a web page has no-break spaces there.
-            attributes = [*_ATTRIBUTE.findall(match["attributes"]), (match["padding"], "")]
-            spaced = "".join((_ODD_SPACE.sub(" ", gap) or " ") + rest for gap, rest in attributes)
-            return match["tag"] + _BARE_AMPERSAND.sub("&amp;", spaced).replace("<", "&lt;")
-        if match["unclosed"] is not None:
-            line = text.count("\n", 0, match.start()) + 1
-            raise ArmControlError(f"{source}:{line}: this comment never ends. Close it with -->.")
-        return "\n" * match[0].count("\n") if match["ignored"] else match[0]
-
-    mended = _MENDABLE.sub(mend, text)
+    mended = mend(text, source)
     if guessed and not mended.isascii():
         warnings.warn(
             f"{source} is not UTF-8, and declares no encoding that fits; it was read as Latin-1. "
@@ -123,11 +90,35 @@ def _decode_bytes(data: bytes, source: str) -> tuple[str, bool]:
 
 
 def parse_xml(text: str, source: str) -> Element:
-    """Return the root element of decoded `text`. A prefix is just part of a name."""
+    """Return the <robot> of decoded `text`, or failing that its first element.
+
+    As in urdfdom, whatever stands around it is ignored, such as the warnings of a tool whose
+    output was saved. A prefix is just part of a name.
+    """
+    if not text.strip():
+        raise ArmControlError(f"{source} is empty; a <robot> element was expected.")
+    outermost, strays = _parse(text, source)
+    if not outermost:
+        raise _invalid(text, source, strays[0] if strays else 1, "it has no element")
+    root = next((element for element in outermost if element.tag == "robot"), outermost[0])
+    strays += [element.line for element in outermost if element is not root]
+    if strays:
+        where = f"precedes <{root.tag}>" if min(strays) < root.line else f"follows </{root.tag}>"
+        message = f"{source}:{min(strays)}: what {where} is ignored."
+        warnings.warn(message, ArmControlWarning, stacklevel=2)
+    return root
+
+
+def _parse(text: str, source: str) -> tuple[list[Element], list[int]]:
+    """Return the outermost elements, and the lines of anything else outside them."""
     parser = expat.ParserCreate("utf-8")
+    # XML allows just one outermost element, so the text is read as the content of one.
+    parser.Parse(b"<file>", False)
     builder = ElementTree.TreeBuilder(element_factory=Element)
+    file = builder.start("file", {})
     opened: list[Element] = []
-    elements: list[Element] = []
+    strays: list[int] = []
+    count = itertools.count(1)
 
     def refuse(problem: str) -> None:
         raise ArmControlError(f"{source}:{parser.CurrentLineNumber}: {problem}")
@@ -137,47 +128,40 @@ def parse_xml(text: str, source: str) -> Element:
         assert isinstance(element, Element)
         element.source, element.line = source, parser.CurrentLineNumber
         opened.append(element)
-        elements.append(element)
         if len(opened) > MAX_NESTING:
             refuse(f"elements are nested deeper than the limit of {MAX_NESTING}.")
         if len(attributes) > MAX_ATTRIBUTES:
             refuse(f"<{tag}> has more attributes than the limit of {MAX_ATTRIBUTES}.")
-        if len(elements) > MAX_ELEMENTS:
+        if next(count) > MAX_ELEMENTS:
             refuse(f"there are more XML elements than the limit of {MAX_ELEMENTS}.")
 
     def end(tag: str) -> None:
-        builder.end(tag)
-        opened.pop()
+        if opened:
+            builder.end(opened.pop().tag)
 
-    def declare(*_: object) -> None:
-        refuse("XML entity and attribute declarations are not supported. Use xacro properties.")
+    def characters(data: str) -> None:
+        if opened:
+            builder.data(data)
+        elif not strays and data.strip().strip("]>"):  # A doctype may leave these behind.
+            strays.append(parser.CurrentLineNumber)
 
-    parser.buffer_text = True
-    parser.StartElementHandler = start
-    parser.EndElementHandler = end
-    parser.CharacterDataHandler = builder.data
-    # Both kinds of declaration let a small file expand without bound.
-    parser.EntityDeclHandler = parser.AttlistDeclHandler = declare
-    if not text.strip():
-        raise ArmControlError(f"{source} is empty; a <robot> element was expected.")
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = characters
     try:
-        parser.Parse(text.encode(errors="surrogatepass"), True)
+        parser.Parse(text.encode(errors="surrogatepass") + b"</file>", True)
     except expat.ExpatError as error:
-        if elements and not opened and elements[0].tag == "robot":
-            warnings.warn(
-                f"{source}:{error.lineno}: what follows </robot> is ignored.",
-                ArmControlWarning,
-                stacklevel=2,
-            )
-            return elements[0]
-        problem = expat.ErrorString(error.code)
-        if opened and problem in ("mismatched tag", "no element found"):
-            problem = f"<{opened[-1].tag}> of line {opened[-1].line} is not closed"
-        excerpt = text.split("\n")[error.lineno - 1].strip()[:80]
-        raise ArmControlError(
-            f"{source}:{error.lineno}: this is not valid XML: {problem}. Check {excerpt!r}."
-        ) from None
-    return elements[0]
+        if not any(each.tag == "robot" and each not in opened for each in file):
+            problem = expat.ErrorString(error.code)
+            if opened and problem in ("mismatched tag", "no element found"):
+                problem = f"<{opened[-1].tag}> of line {opened[-1].line} is not closed"
+            raise _invalid(text, source, error.lineno, problem) from None
+        strays.append(error.lineno)
+    return cast("list[Element]", list(file)), strays
+
+
+def _invalid(text: str, source: str, line: int, problem: str) -> ArmControlError:
+    excerpt = text.split("\n")[line - 1].strip()[:80]
+    return ArmControlError(f"{source}:{line}: this is not valid XML: {problem}. Check {excerpt!r}.")
 
 
 def _standard(name: str) -> str:

@@ -18,7 +18,6 @@ from xml.dom import minidom
 
 from arm_control.description.document import (
     MAX_BYTES,
-    MAX_ELEMENTS,
     Element,
     decode,
     parse_xml,
@@ -26,6 +25,7 @@ from arm_control.description.document import (
     to_text,
 )
 from arm_control.description.locations import find_package
+from arm_control.description.mending import MAX_ELEMENTS
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 # Of text that is read or evaluated, which counts again each time that a macro passes it on.

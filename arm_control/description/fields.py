@@ -106,10 +106,10 @@ class Fields:
             for meant in difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
                 self.doubt(f"has {name!r}, which is ignored. Did you mean {meant!r}?")
 
-    def text(self, attribute: str) -> str:
+    def text(self, attribute: str, *, may_be_empty: bool = False) -> str:
         """Return an attribute that must be there."""
-        value = self.element.get(attribute, "")
-        if not value.strip():
+        value = self.element.get(attribute)
+        if value is None or not (value or may_be_empty):
             raise self.error(f'has no {attribute} in its <{self.element.tag}>. Add {attribute}="".')
         return value
 

@@ -23,7 +23,7 @@ def read_joint(fields: Fields) -> Joint:
     if kind not in _KINDS:
         raise fields.error(f"has the unknown type {kind!r}. {suggest(kind.lower(), _KINDS)}")
     joint = Joint(
-        name=fields.text("name"),
+        name=fields.text("name", may_be_empty=True),
         kind=kind,
         parent=fields.required_child("parent").text("link"),
         child=fields.required_child("child").text("link"),
@@ -72,7 +72,8 @@ def _read_mimic(fields: Fields) -> Mimic | None:
     if mimic is None:
         return None
     mimic.check_spelling("joint", "multiplier", "offset")
-    return Mimic(mimic.text("joint"), mimic.number("multiplier", 1.0), mimic.number("offset", 0.0))
+    master = mimic.text("joint", may_be_empty=True)
+    return Mimic(master, mimic.number("multiplier", 1.0), mimic.number("offset", 0.0))
 
 
 def _with_limits(joint: Joint, fields: Fields) -> Joint:

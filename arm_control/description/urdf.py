@@ -74,8 +74,10 @@ def _named(robot: Fields, tag: str) -> dict[str, Fields]:
     """Return the robot's links or joints by name."""
     named: dict[str, Fields] = {}
     for child in robot.children(tag):
-        name = replace(child, subject=f"a {tag}").text("name")
+        name = replace(child, subject=f"a {tag}").text("name", may_be_empty=tag == "joint")
         fields = replace(child, subject=f"{tag} {name!r}")
+        if not name.strip():
+            fields.doubt("has a blank name.")
         if name in named:
             first = named[name].element
             raise fields.error(
@@ -136,7 +138,7 @@ def _without_mimic(joint: Joint, fields: Fields, joints: dict[str, Joint]) -> Jo
     mimics = fields.children("mimic")
     for mimic in mimics:
         fields.element.remove(mimic.element)
-    master = mimics[0].text("joint")
+    master = mimics[0].text("joint", may_be_empty=True)
     others = [name for name in joints if name != joint.name][:_MOST_NAMES_COMPARED]
     problem = f"mimics joint {master!r}, which does not exist."
     if others:

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from support.urdf_text import limb, link, robot
 
-from arm_control.description import parse_urdf
+from arm_control.description import load_robot, parse_urdf
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,6 +43,12 @@ SAVED = {
     "a mistyped comment": CLEAN.replace("\n", "<!- the arm ->\n"),
     "a page break": "\f" + CLEAN,
     "a doctype": "<!DOCTYPE robot>\n" + CLEAN,
+    "a doctype with a body": "<!DOCTYPE robot [\n<!ELEMENT robot ANY>\n]>\n" + CLEAN,
+    "a declaration with no closing ?": '<?xml version="1.0">\n' + CLEAN,
+    "a space after <": CLEAN.replace("<link", "< link").replace("</joint", "< /joint"),
+    "a value with no quotes": CLEAN.replace('"revolute"', "revolute"),
+    "an attribute in a closing tag": CLEAN.replace("</joint>", '</joint name="épaule_joint">'),
+    "a slash at both ends": CLEAN.replace("<parent", "</parent"),
     "a closing nul": CLEAN.encode() + b"\n\0",
     "a later version": CLEAN.replace('name="test"', 'name="test" version="1.1"'),
     "padded numbers": CLEAN.replace('"0.3 0 0.1"', '" +.3\t0.\n1E-1 "'),
@@ -75,6 +81,21 @@ def test_vendor_tags_and_unbound_prefixes_are_kept_as_standard_xml():
     assert list(read.joints) == ["a_joint"]
 
 
+@pytest.mark.parametrize(
+    "before", ["\x1b[33mxacro: --inorder is the default\x1b[0m\n", "<notes><robot/></notes>\n"]
+)
+def test_what_precedes_the_robot_is_ignored_with_a_warning(before, tmp_path):
+    (tmp_path / "arm.urdf").write_text(before + declared("UTF-8"), encoding="utf-8")
+    with pytest.warns(ArmControlWarning, match="arm.urdf:1: what precedes <robot> is ignored"):
+        assert load_robot(tmp_path / "arm.urdf").xml == parse_urdf(CLEAN).xml
+
+
+def test_characters_that_xml_forbids_are_replaced():
+    read = parse_urdf(robot(limb("base", "a"), '<größe max°="\x01">a[b[0]]> &#27;</größe>'))
+    vendor = ElementTree.fromstring(read.xml).find("größe")
+    assert (vendor.attrib, vendor.text) == ({"max_xb0": "\ufffd"}, "a[b[0]]> \ufffd")
+
+
 def test_a_value_may_hold_what_xml_reserves():
     assert "<!-- a & b" in parse_urdf(robot(limb("base", "<!-- a & b"))).links
 
@@ -82,6 +103,7 @@ def test_a_value_may_hold_what_xml_reserves():
 def test_lines_count_from_the_top_of_the_file():
     text = "\r\n<!-- one\r\ntwo -->\r\n" + declared("UTF-8")
     assert parse_urdf(text.encode("utf-16")).links["épaule"].line == 7
+    assert parse_urdf(robot("<\na\nb\n=\nc\n></a\n>", limb("base", "z"))).links["z"].line == 10
 
 
 @pytest.mark.parametrize(
@@ -92,6 +114,7 @@ def test_lines_count_from_the_top_of_the_file():
         ("robot: arm", "arm.urdf:1: this is not valid XML"),
         (robot('<link name="a">'), "arm.urdf:4: this is not valid XML: <link> of line 3 is not"),
         (robot('<link name="a/>', link("b")), "arm.urdf:4: this is not valid XML"),
+        ('<?xml version="1.0"?' + CLEAN, "arm.urdf:1: this is not valid XML: unclosed token"),
         (robot("<!-- to do"), "arm.urdf:3: this comment never ends"),
         (robot('<link name="\ud800"/>'), "arm.urdf:3: this is not valid XML"),
         (CLEAN.encode("utf-16")[:-1], "opens like utf-16-le text"),

@@ -128,6 +128,7 @@ DOUBTFUL = {
     "defines material 'a' twice": robot(limb("base", "arm"), '<material name="a"/>' * 2),
     "has 'intertial', which is ignored. Did you mean 'inertial'?": one_link("<intertial/>"),
     "4: joint 'elbow' has a <start> with no position": one_joint("<start>homing</start>"),
+    "4: joint '' has a blank name": one_joint().replace('"elbow"', '""'),
     "4: joint 'elbow' has 'orgin'": one_joint('<orgin xyz="1 0 0"/>'),
     "4: joint 'elbow' has more than one <origin>": one_joint("<origin/><origin/>"),
 }
