@@ -165,6 +165,6 @@ def cpu_seconds(pid: int) -> float:
 
 
 def resident_megabytes(pid: int) -> float:
-    """Return the resident set, which counts shared libraries and DDS's shared memory in full."""
+    """Return the resident set, which counts shared libraries in full."""
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmRSS:")[2].split()[0]) * 1024 / 1e6
