@@ -12,7 +12,7 @@ from typing import cast
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from arm_control.description.mending import MAX_ATTRIBUTES, MAX_ELEMENTS, mend
+from arm_control.description.mending import MAX_ATTRIBUTES, MAX_ELEMENTS, UNSUPPORTED, mend
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 MAX_BYTES = 8 * 2**20
@@ -142,15 +142,21 @@ def _parse(text: str, source: str) -> tuple[list[Element], list[int]]:
     def characters(data: str) -> None:
         if opened:
             builder.data(data)
-        elif not strays and data.strip().strip("]>"):  # A doctype may leave these behind.
+        elif not strays and data.strip().strip("]> \t"):  # A doctype may leave these behind.
             strays.append(parser.CurrentLineNumber)
+
+    def robot_is_read() -> bool:
+        return any(each.tag == "robot" and each not in opened for each in file)
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = characters
     try:
         parser.Parse(text.encode(errors="surrogatepass") + b"</file>", True)
+    except ArmControlError:
+        if not robot_is_read():
+            raise
     except expat.ExpatError as error:
-        if not any(each.tag == "robot" and each not in opened for each in file):
+        if not robot_is_read():
             problem = expat.ErrorString(error.code)
             if opened and problem in ("mismatched tag", "no element found"):
                 problem = f"<{opened[-1].tag}> of line {opened[-1].line} is not closed"
@@ -160,8 +166,12 @@ def _parse(text: str, source: str) -> tuple[list[Element], list[int]]:
 
 
 def _invalid(text: str, source: str, line: int, problem: str) -> ArmControlError:
-    excerpt = text.split("\n")[line - 1].strip()[:80]
-    return ArmControlError(f"{source}:{line}: this is not valid XML: {problem}. Check {excerpt!r}.")
+    excerpt = text.split("\n")[line - 1].strip()
+    if UNSUPPORTED.search(excerpt):
+        problem = "XML entity and attribute declarations are not supported. Use xacro properties."
+    else:
+        problem = f"this is not valid XML: {problem}. Check {excerpt[:80]!r}."
+    return ArmControlError(f"{source}:{line}: {problem}")
 
 
 def _standard(name: str) -> str:

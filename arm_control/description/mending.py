@@ -15,6 +15,9 @@ from arm_control.errors import ArmControlError
 MAX_ELEMENTS = 100_000
 MAX_ATTRIBUTES = 1000
 
+# Both kinds let a small file expand without bound. They are left in, for the parser to stop at.
+UNSUPPORTED = re.compile("<!(?:ENTITY|ATTLIST)")
+
 _UNPRINTABLE = re.compile("[\x01-\x08\x0e-\x1f\ufffe\uffff]")
 _NUMBERED = re.compile(r"&#(?:([0-9]{1,8})|x([0-9a-fA-F]{1,8}));")
 _BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#[0-9]{1,8}|#x[0-9a-fA-F]{1,8});)")
@@ -28,7 +31,9 @@ _ATTRIBUTE = re.compile(
 _MENDABLE = re.compile(
     r"<!\[CDATA\[.*?(?:]]>|\Z)"
     r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?xml\s[^<>]*>|<\?.*?\?>"
-    # A doctype, or a mistyped comment such as <!- this ->.
+    # A doctype stops at its [, and the comments and declarations in it are taken one by one.
+    r"""|<!(?:DOCTYPE|NOTATION)\s(?:[^"'<>[]*(?:"[^"]*"|'[^']*')){0,2}[^"'<>[]*[\[>]"""
+    # Another declaration, or a mistyped comment such as <!- this ->.
     r"|(?P<declaration><![^>]*>?))|<\?.*"
     rf"|<(?P<lead>\s*)(?P<end>/?)(?P<name>{_IN_NAME}+)(?!{_IN_NAME})"
     rf"(?P<attributes>(?:{_ATTRIBUTE.pattern}){{0,{MAX_ATTRIBUTES}}})"
@@ -80,14 +85,11 @@ def _other(match: re.Match[str], source: str) -> str:
     if match["text"]:
         return _BARE_AMPERSAND.sub("&amp;", match[0]).replace("]]>", "]]&gt;")
     if match["unclosed"] is not None:
-        problem = "this comment never ends. Close it with -->."
-    elif match["declaration"] and ("<!ENTITY" in match[0] or "<!ATTLIST" in match[0]):
-        # Both kinds let a small file expand without bound.
-        problem = "XML entity and attribute declarations are not supported. Use xacro properties."
-    else:
-        return "\n" * match[0].count("\n") if match["ignored"] else match[0]
-    line = match.string.count("\n", 0, match.start()) + 1
-    raise ArmControlError(f"{source}:{line}: {problem}")
+        line = match.string.count("\n", 0, match.start()) + 1
+        raise ArmControlError(f"{source}:{line}: this comment never ends. Close it with -->.")
+    if not match["ignored"] or (match["declaration"] and UNSUPPORTED.search(match[0])):
+        return match[0]
+    return "\n" * match[0].count("\n")
 
 
 @functools.lru_cache(maxsize=1024)

@@ -44,6 +44,10 @@ SAVED = {
     "a page break": "\f" + CLEAN,
     "a doctype": "<!DOCTYPE robot>\n" + CLEAN,
     "a doctype with a body": "<!DOCTYPE robot [\n<!ELEMENT robot ANY>\n]>\n" + CLEAN,
+    "tags in a doctype's comment": "<!DOCTYPE robot [ <!-- uses <link> and <joint> --> ]>" + CLEAN,
+    "an entity in a doctype's comment": "<!DOCTYPE robot [ <!-- no <!ENTITY here --> ]>" + CLEAN,
+    "a space at a doctype's end": "<!DOCTYPE robot [\n<!ELEMENT robot ANY>\n] >\n" + CLEAN,
+    "brackets in a doctype's quotes": "<!DOCTYPE robot PUBLIC 'a' \"[b><c>\">" + CLEAN,
     "a declaration with no closing ?": '<?xml version="1.0">\n' + CLEAN,
     "a space after <": CLEAN.replace("<link", "< link").replace("</joint", "< /joint"),
     "a value with no quotes": CLEAN.replace('"revolute"', "revolute"),
@@ -90,6 +94,16 @@ def test_what_precedes_the_robot_is_ignored_with_a_warning(before, tmp_path):
         assert load_robot(tmp_path / "arm.urdf").xml == parse_urdf(CLEAN).xml
 
 
+@pytest.mark.parametrize(
+    "after",
+    ['<!ENTITY a "b">', "<!ATTLIST a b CDATA 'c'>", "<p>" * 200, "<p/>" * 100_001],
+    ids=lambda after: after[:8],
+)
+def test_what_follows_the_robot_is_ignored_with_a_warning(after):
+    with pytest.warns(ArmControlWarning, match="arm.urdf:5: what follows </robot> is ignored"):
+        assert parse_urdf(f"{CLEAN}\n{after}", "arm.urdf").xml == parse_urdf(CLEAN).xml
+
+
 def test_characters_that_xml_forbids_are_replaced():
     read = parse_urdf(robot(limb("base", "a"), '<größe max°="\x01">a[b[0]]> &#27;</größe>'))
     vendor = ElementTree.fromstring(read.xml).find("größe")
@@ -115,6 +129,8 @@ def test_lines_count_from_the_top_of_the_file():
         (robot('<link name="a">'), "arm.urdf:4: this is not valid XML: <link> of line 3 is not"),
         (robot('<link name="a/>', link("b")), "arm.urdf:4: this is not valid XML"),
         ('<?xml version="1.0"?' + CLEAN, "arm.urdf:1: this is not valid XML: unclosed token"),
+        ('<!DOCTYPE robot [<!-- a -->\n<!ENTITY a "b">]>' + CLEAN, "arm.urdf:2: XML entity"),
+        (robot("<!ATTLIST a b CDATA 'c'>"), "arm.urdf:3: XML entity and attribute"),
         (robot("<!-- to do"), "arm.urdf:3: this comment never ends"),
         (robot('<link name="\ud800"/>'), "arm.urdf:3: this is not valid XML"),
         (CLEAN.encode("utf-16")[:-1], "opens like utf-16-le text"),
