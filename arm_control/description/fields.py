@@ -97,14 +97,24 @@ class Fields:
             raise self.error(f"has no <{tag}> in its <{self.element.tag}>. Add one.")
         return child
 
-    def check_spelling(self, *known: str) -> None:
-        """Point out a child or attribute that is nearly one of `known`; others are a vendor's."""
+    def check_spelling(self, *known: str, strict: bool = False) -> None:
+        """Point out stray text, and a child or attribute that is nearly one of `known`.
+
+        Other names are taken for a vendor's; if `strict`, only those with a prefix are.
+        """
+        tag = self.element.tag
+        for text in (self.element.text, *(child.tail for child in self.element)):
+            if text and any(map(str.isalnum, text)):
+                self.doubt(f"has the text {text.strip()[:40]!r} in its <{tag}>, which is ignored.")
+                break
         names = dict.fromkeys([*self.element.attrib, *(child.tag for child in self.element)])
         absent = [name for name in known if name not in names]
         unknown = [name for name in names if name not in known and ":" not in name]
         for name in unknown[:_MOST_NAMES_SPELL_CHECKED]:
-            for meant in difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
-                self.doubt(f"has {name!r}, which is ignored. Did you mean {meant!r}?")
+            if meant := difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
+                self.doubt(f"has {name!r}, which is ignored. Did you mean {meant[0]!r}?")
+            elif strict and name != "xmlns":
+                self.doubt(f"has {name!r}, which is ignored. <{tag}> takes {', '.join(known)}.")
 
     def text(self, attribute: str, *, may_be_empty: bool = False) -> str:
         """Return an attribute that must be there."""
@@ -158,7 +168,7 @@ class Fields:
         origin = self.child("origin")
         if origin is None:
             return rigid()
-        origin.check_spelling("xyz", "rpy", "quat_xyzw")
+        origin.check_spelling("xyz", "rpy", "quat_xyzw", strict=True)
         if "quat_xyzw" in origin.element.attrib:
             if "rpy" in origin.element.attrib:
                 raise origin.error("has both rpy and quat_xyzw in its <origin>. Keep one.")

@@ -58,6 +58,7 @@ def _with_axis(joint: Joint, fields: Fields) -> Joint:
     axis = fields.child("axis")
     if axis is None:
         return joint
+    axis.check_spelling("xyz", strict=True)
     direction = axis.numbers("xyz", 3, (0, 0, 0))
     length = math.hypot(*direction)
     if length < 1e-12:

@@ -5,7 +5,7 @@ import re
 from xml.etree import ElementTree
 
 import pytest
-from support.urdf_text import limb, link, robot
+from support.urdf_text import inertial, joint, limb, link, robot
 
 from arm_control.description import load_robot, parse_urdf
 from arm_control.errors import ArmControlError, ArmControlWarning
@@ -105,9 +105,42 @@ def test_what_follows_the_robot_is_ignored_with_a_warning(after):
 
 
 def test_characters_that_xml_forbids_are_replaced():
-    read = parse_urdf(robot(limb("base", "a"), '<größe max°="\x01">a[b[0]]> &#27;</größe>'))
+    with pytest.warns(ArmControlWarning, match="'max°' has a character that XML forbids"):
+        read = parse_urdf(robot(limb("base", "a"), '<größe max°="\x01">a[b[0]]> &#27;</größe>'))
     vendor = ElementTree.fromstring(read.xml).find("größe")
     assert (vendor.attrib, vendor.text) == ({"max_xb0": "\ufffd"}, "a[b[0]]> \ufffd")
+
+
+@pytest.mark.parametrize(
+    ("slip", "cause"),
+    [
+        ('<! note\n<origin xyz="1 0 0"/>', "'<! note.* takes in a tag"),
+        ('<!- shoulder --\n<origin xyz="1 0 0"/>', "'<!- shoulder.* takes in a tag"),
+        ('<!origin xyz="1 0 0"/>', "'<!origin.* takes in a tag"),
+        ('<origin \u200bxyz="1 0 0"/>', "u200bxyz' has a character"),
+        ('<origin xyz\u200b="1 0 0"/>', "u200b' has a character"),
+        ('<origin\u200b xyz="1 0 0"/>', "'origin.u200b' has a character"),
+        ('<origin \ufeffxyz="1 0 0"/>', "ufeffxyz' has a character"),
+        ('<origin rpy="0 0 0"\uff0cxyz="1 0 0"/>', "'\uff0cxyz' has a character"),
+        ('<origin rpy="0 0 0"\x02xyz="1 0 0"/>', "'\ufffdxyz' has a character"),
+        ('<origin xzy="1 0 0"/>', "'xzy', which is ignored. <origin> takes xyz, rpy"),
+        ('origin xyz="1 0 0"/>', "has the text 'origin xyz="),
+        ("<origin>1 0 0</origin>", "has the text '1 0 0' in its <origin>"),
+    ],
+)
+def test_a_slip_that_loses_an_origin_gets_a_warning(slip, cause):
+    in_joint = robot(joint("elbow", "base", "a", inside=slip), link("a"))
+    in_link = robot(link("a", inertial(origin=slip)), joint("elbow", "base", "a"))
+    for text in (in_joint, in_link):
+        with pytest.warns(ArmControlWarning) as caught:
+            parse_urdf(text, "arm.urdf")
+        assert re.match(f"arm.urdf:3: .*{cause}", str(caught[0].message))
+
+
+def test_an_axis_takes_only_xyz_and_what_has_a_prefix():
+    with pytest.warns(ArmControlWarning, match="'rpy', which is ignored. <axis> takes xyz"):
+        parse_urdf(robot(limb("base", "a", inside='<axis xyz="0 0 1" rpy="1 0 0"/>')))
+    parse_urdf(robot(limb("base", "a", inside='<axis xyz="0 0 1" drake:id="1"/>')))
 
 
 def test_a_value_may_hold_what_xml_reserves():
