@@ -25,7 +25,7 @@ CPU_SECONDS = 30  # for all cases together; unlike wall time, it does not grow w
 
 
 def saved(name, text):
-    Path(name).write_text(text)
+    Path(name).write_text(text, encoding="utf-8")
     return Path(name)
 
 
@@ -54,6 +54,11 @@ def attributes():
     return robot("<a " + " ".join(f'a{n}=""' for n in range(50_000)) + "/>")
 
 
+def distinct_attributes(form):
+    tags = (" ".join(form % (900 * tag + n) for n in range(900)) for tag in range(750))
+    return saved("arm.xacro", robot(*(f"<a {attributes}/>" for attributes in tags)))
+
+
 def endless(*shape):
     return np.broadcast_to(0.0, shape)
 
@@ -65,6 +70,11 @@ CASES = {
     "attributes than the limit of 1000": lambda: parse_urdf(attributes()),
     "entity and attribute declarations": lambda: parse_urdf(entities()),
     "expands to more text than the limit of 32 MiB": lambda: load_robot(properties()),
+    "expands to more attributes": lambda: load_robot(distinct_attributes("p%x:a=1")),
+    "expands to more attributes than the limit of 300000": lambda: load_robot(
+        distinct_attributes("é%x=1")
+    ),
+    "it has no element": lambda: parse_urdf("a" + "<!DOCTYPE a [<!DOCTYPE '>" * 50_000),
     "limit of 2000 links": lambda: parse_urdf(robot(*(link(n, "") for n in range(2000)))),
     "limit is 100": lambda: build_chain(parse_urdf(robot(serial("base", *range(101))))),
     "256 KiB at most": lambda: read_parameter_file(Path("/dev/zero")),

@@ -30,6 +30,8 @@ from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 # Of text that is read or evaluated, which counts again each time that a macro passes it on.
 MAX_CHARACTERS = 4 * MAX_BYTES
+# Of attributes that are read or expanded. Each costs xacro's DOM up to 2 kB.
+MAX_ATTRIBUTES_IN_ALL = 300_000
 
 # An attribute that carries "file number, line" through the expansion.
 _PLACE = "arm_control_place"
@@ -69,7 +71,8 @@ class _Expansion:
         self._path = path
         self._eval_text = xacro.eval_text
         self._handle_macro_call = xacro.handle_macro_call
-        self._elements = self._characters = 0
+        self._elements = self._attributes = self._characters = 0
+        self._places: dict[str, tuple[str, int]] = {}
         # xacro's errors have no line, so a failure is placed by the last thing it worked on.
         self._clue = ""
 
@@ -86,11 +89,9 @@ class _Expansion:
             raise ArmControlError(f"{self._place()}: {_cause(error)}") from error
         source = f"{self._path} (expanded)"
         root = parse_xml(decode(text, source), source)
-        files = list(self.texts)
         for element in cast("Iterator[Element]", root.iter()):
-            if place := element.attrib.pop(_PLACE, None):
-                file, element.line = map(int, place.split())
-                element.source = files[file]
+            if place := self._places.get(element.attrib.pop(_PLACE, "")):
+                element.source, element.line = place
         return root
 
     @contextlib.contextmanager
@@ -126,9 +127,10 @@ class _Expansion:
         root = parse_xml(self.texts[filename], filename)
         file = list(self.texts).index(filename)
         for element in cast("Iterator[Element]", root.iter()):
-            self._count()
+            self._count(len(element.attrib))
             if not element.tag.startswith("xacro:"):
-                element.set(_PLACE, f"{file} {element.line}")
+                place = element.attrib[_PLACE] = f"{file} {element.line}"
+                self._places[place] = filename, element.line
         return minidom.parseString(to_text(root))
 
     def _evaluate(self, text: str, symbols: object) -> object:
@@ -140,15 +142,22 @@ class _Expansion:
         return value
 
     def _visit(self, node: minidom.Element, *context: object) -> object:
-        self._count()
+        self._count(len(node.attributes) - node.hasAttribute(_PLACE))
         self._clue = f"<{node.tagName}"
         return self._handle_macro_call(node, *context)
 
     def _find(self, package: str) -> str:
         return str(find_package(package, self._path.parent))
 
-    def _count(self) -> None:
+    def _count(self, attributes: int) -> None:
+        """Count one element, which has that many attributes."""
         self._elements += 1
+        self._attributes += attributes
+        if self._attributes > MAX_ATTRIBUTES_IN_ALL:
+            raise ArmControlError(
+                f"{self._path} expands to more attributes than the limit of "
+                f"{MAX_ATTRIBUTES_IN_ALL} in all."
+            )
         if self._elements > MAX_ELEMENTS:
             raise ArmControlError(
                 f"{self._path} expands to more XML elements than the limit of {MAX_ELEMENTS}."

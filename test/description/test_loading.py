@@ -163,6 +163,26 @@ def test_a_runaway_expansion_is_stopped(package, monkeypatch):
         load_robot(path)
 
 
+@needs_xacro
+def test_attributes_count_each_time_that_a_macro_gives_them(package, monkeypatch):
+    monkeypatch.setattr("arm_control.description.expansion.MAX_ATTRIBUTES_IN_ALL", 100)
+    macro = '<xacro:macro name="m"><gazebo a="" b="" c=""/></xacro:macro>'
+    with pytest.raises(ArmControlError, match="more attributes than the limit"):
+        load_robot(write(package / "arm.xacro", robot(macro, "<xacro:m/>" * 40)))
+
+
+@needs_xacro
+@pytest.mark.parametrize("value", ["b", "9 9"])
+def test_a_file_may_set_the_attribute_that_carries_lines(package, value):
+    attribute = f'<xacro:attribute name="arm_control_place" value="{value}"/>'
+    assert (
+        "a"
+        in load_robot(
+            write(package / "arm.xacro", robot(limb("base", "a", inside=attribute)))
+        ).links
+    )
+
+
 def test_text_is_never_expanded():
     with pytest.raises(ArmControlError, match="robot_description:3: <xacro:arg> is xacro"):
         parse_urdf(robot(*CALLS))
