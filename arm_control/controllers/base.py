@@ -16,6 +16,7 @@ from arm_control.arrays import Vector, as_floats, checked
 from arm_control.codegen import Kernel
 from arm_control.controllers.compensation import Compensation
 from arm_control.controllers.gains import UNLIMITED, Gains
+from arm_control.controllers.slew import Slew
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, LimitParams, Limits
@@ -131,6 +132,8 @@ class Controller:
         if self._observed:
             self._observed = 0
             self._compensation.hand_over(law)
+        if self._slew:
+            law = self._slew.temper(law, q, qd, reference._replace(q=q_ref), elapsed)
         u = self._compensation.after(law)
         if u is None:
             u = self._hold(t, q, qd)
@@ -262,8 +265,10 @@ class Controller:
             self._compensation.drop_estimate()
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
         self._compensation.configure(limits.effort, rate, bool(pulls))
+        slew = Slew(self.arm, self._guide, self._compensation, rate, self.dt, bool(pulls))
+        self._slew = slew if np.any(live.effort_rate_limit) else None
         acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)
-        self._guide.set_limits(gains.limits, acceleration)
+        self._guide.set_limits(gains.limits, acceleration, rate if self._slew else None)
 
     def _advance_clock(self, t: float) -> float:
         """Return the time since the last state. After a break, start afresh from this one."""

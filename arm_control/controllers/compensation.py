@@ -81,6 +81,11 @@ class Compensation:
         )
         return low, high, q_ref
 
+    @property
+    def last_and_load(self) -> tuple[Vector, Vector]:
+        """The last tick's effort, and what is added to this tick's law."""
+        return self._memory[_U], self._memory[_LOAD]
+
     def after(self, law: Vector) -> Vector | None:
         """Return the effort to apply, or None if it is not finite."""
         u, memory, total = self._after(law, self._memory)

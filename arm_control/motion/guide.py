@@ -71,10 +71,10 @@ class Guide:
         self._searching = False
         self._place: Array | None = None  # the point or pose that was last planned for
 
-    def set_limits(self, limits: Limits, acceleration: Vector) -> None:
+    def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
         """Plan within these from now on. A trajectory that they rule out is dropped."""
         changed = not np.array_equal(limits, self.timing.limits)
-        self.timing.set_limits(limits, acceleration)
+        self.timing.set_limits(limits, acceleration, effort_rate)
         if changed and self.goal is not None:
             self.is_new, self._searching, self._place = True, False, None
             if isinstance(self.goal, TrajectoryGoal):

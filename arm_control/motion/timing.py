@@ -14,9 +14,11 @@ from arm_control.motion.spline import Reference, Spline, evaluate, evaluator, qu
 ACCELERATION = 10.0  # rad/s²
 SHORTEST_MOVE = 0.25  # s
 _SHORTEST_STOP = 0.02  # s
+_SHORTEST_SLEWING_STOP = 0.08  # s; it lets the longest one be 3.5 s
 _RISE_TIME = 0.06  # s, the least in which acceleration may go from zero to its limit
 SPEED_IF_UNSET = 3.0  # rad/s
 _SHARE_OF_SPEED = 0.9
+_SHARE_OF_EFFORT_RATE = 0.5
 _PEAK_SPEED = 1.875  # of a quintic from rest to rest, over its mean speed
 _STRETCHES = 1.13 ** np.arange(32)
 _FRACTIONS = np.linspace(0, 1, 17)[1:]
@@ -34,11 +36,11 @@ class Timing:
         self._fractions = np.tile(_FRACTIONS, len(_STRETCHES))
         arm._kernels.gravity_torque.prepare(batch=True)
         evaluator(arm.dof)
-        self.set_limits(limits, np.full(arm.dof, ACCELERATION))
+        self.set_limits(limits, np.full(arm.dof, ACCELERATION), None)
 
-    def set_limits(self, limits: Limits, acceleration: Vector) -> None:
+    def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
         """Use these limits for the splines to come."""
-        self.limits = limits
+        self.limits, self._effort_rate = limits, effort_rate
         scale = self._arm.joint_scale
         limited = np.isfinite(limits.velocity)
         self.speed = np.where(limited, _SHARE_OF_SPEED * limits.velocity, SPEED_IF_UNSET * scale)
@@ -80,10 +82,11 @@ class Timing:
         return shortest * float(_STRETCHES[best]), bool(strain[best] <= 1.0)
 
     def _stop(self, start: Reference) -> tuple[float, Reference]:
-        haste, effort, overrun = self._strains(start, start.q, 1.0, _SHORTEST_STOP)
+        shortest = _SHORTEST_STOP if self._effort_rate is None else _SHORTEST_SLEWING_STOP
+        haste, effort, overrun = self._strains(start, start.q, 1.0, shortest)
         # Worst of all is to ask for more than the motors have, then to overrun a limit.
         best = np.lexsort(np.maximum([haste, overrun, effort], 1.0))[0]
-        duration = _SHORTEST_STOP * float(_STRETCHES[best])
+        duration = shortest * float(_STRETCHES[best])
         lower, upper = self._room(start)[:2]
         return duration, Reference.at_rest(np.clip(_stopping_place(start, duration), lower, upper))
 
@@ -96,13 +99,23 @@ class Timing:
 
     def _strains(self, start: Reference, target: Vector, stopping: float, shortest: float) -> Array:
         durations = np.repeat(shortest * _STRETCHES, len(_FRACTIONS))
-        strains = self._strain(
+        *found, efforts = self._strain(
             *start, target, stopping, durations, self._fractions, self._room(start)
         )
-        return np.reshape(strains, (3, len(_STRETCHES), -1)).max(axis=2)
+        strains = np.reshape(found, (3, len(_STRETCHES), -1)).max(axis=2)
+        if self._effort_rate is not None:
+            efforts = efforts.reshape(len(_STRETCHES), len(_FRACTIONS), -1)
+            steps = np.diff(efforts - self._effort(*start), axis=1, prepend=0.0)
+            times = np.abs(steps / self._effort_rate).max(axis=(1, 2)) * len(_FRACTIONS)
+            allowed = _SHARE_OF_EFFORT_RATE * shortest * _STRETCHES
+            strains[1] = np.maximum(strains[1], times / allowed)
+        return strains
 
-    def _strain_at(self, q: Vector, qd: Vector, qdd: Vector, *rest: Any) -> tuple[Any, Any, Any]:
-        """Return haste, effort and overrun at one instant. Each is over 1 if it is too much."""
+    def _effort(self, q: Vector, qd: Vector, qdd: Vector) -> Vector:
+        return self._arm.inverse_dynamics(q, qd, qdd) + self._arm.damping * qd
+
+    def _strain_at(self, q: Vector, qd: Vector, qdd: Vector, *rest: Any) -> tuple[Any, ...]:
+        """Return haste, effort and overrun at one instant, each over 1 if too much; then u."""
         target, stopping, duration, fraction, (lower, upper, speed, acceleration, limit) = rest
         arm, start = self._arm, Reference(q, qd, qdd)
         target = where(stopping, _stopping_place(start, duration), target)
@@ -112,11 +125,12 @@ class Timing:
         jerk = (qdd - evaluate(path, fraction * duration - interval)[2]) / interval
         sharpness = maximum(abs(qdd), abs(jerk) * _RISE_TIME)
         weight = abs(arm.gravity_torque(q))
-        effort = abs(arm.inverse_dynamics(q, qd, qdd) + arm.damping * qd)
+        effort = self._effort(q, qd, qdd)
         return (
             largest(maximum(abs(qd) / speed, sharpness / acceleration)) - 1e-9,
-            largest((effort - weight) / _allowance(weight, limit)),
+            largest((abs(effort) - weight) / _allowance(weight, limit)),
             1.0 - 1e-9 - minimum(0.0, -largest(maximum(lower - q, q - upper))),
+            effort,
         )
 
 

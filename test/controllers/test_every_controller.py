@@ -89,8 +89,9 @@ def test_nothing_compiles_in_the_loop_or_on_a_gain_change(monkeypatch):
 
 def test_the_effort_rate_is_limited(arm, controller):
     controller.set_params(effort_rate_limit=100)
-    controller.set_goal(JointGoal(arm.home + 0.5))
-    changes = np.abs(np.diff(close_loop(controller, Plant(arm), 0.3).u, axis=0))
+    plant = Plant(arm)
+    plant.wrench = np.array([0, 0, -3.0, 0, 0, 0])
+    changes = np.abs(np.diff(close_loop(controller, plant, 0.3).u, axis=0))
     assert changes.max() == pytest.approx(0.1)
 
 

@@ -1,0 +1,84 @@
+"""Keeping the arm under control while `effort_rate_limit` holds its effort back.
+
+An effort that slews toward the law's arrives late, the later the larger the step. Feedback that
+lags by a fraction of its own period pumps the arm up, and so asks for still larger steps. While the
+limit binds, a spring therefore takes the law's place, just soft enough for the effort to follow:
+
+    q̈ = q̈* + ω² e + 2 ω ė,   with the largest ω for which ω³ |M e| and 2 ω² |M ė| fit the limit
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.controllers.compensation import Compensation
+from arm_control.controllers.gains import UNLIMITED
+from arm_control.errors import ArmControlWarning
+from arm_control.model import Arm
+from arm_control.motion import Reference, TrajectoryGoal
+from arm_control.motion.guide import Guide
+
+_SHARE = 0.2  # of the limit, for each of the spring's two terms
+_STIFFEST = 20.0  # rad/s; where even this ω fits, the law keeps the arm
+_SOFT, _SOFTEST = 3.0, 1.5  # rad/s, below which the arm follows poorly, and hardly at all
+
+
+@dataclass(frozen=True)
+class Slew:
+    """Runs between the law and the limits."""
+
+    arm: Arm
+    guide: Guide
+    compensation: Compensation
+    rate: Vector
+    dt: float
+    pulls: bool  # Whether the arm belongs at the reference.
+
+    def temper(
+        self, law: Vector, q: Vector, qd: Vector, reference: Reference, elapsed: float
+    ) -> Vector:
+        """Return what stands in for `law` on this tick."""
+        with np.errstate(all="ignore"):
+            if elapsed == UNLIMITED:  # A first effort that is far out would be slow to take back.
+                limit = self.guide.timing.limits.effort
+                self.compensation.note(np.clip(self.arm.gravity_torque(q), -limit, limit))
+                elapsed = self.dt
+            step, time = self._step(law)
+            if not (np.isfinite(law).all() and time > elapsed * (1 - 1e-9) > 0):
+                return law
+            if self.pulls and (spring := self._spring(q, qd, reference)) is not None:
+                step, time = self._step(spring)
+            # All joints go one share of their way, or a light one would feel a heavy one lag.
+            last, load = self.compensation.last_and_load
+            return last - load + step * (elapsed / max(time, elapsed))
+
+    def _step(self, law: Vector) -> tuple[Vector, float]:
+        """Return the change of effort that `law` asks for, and how long that would take."""
+        (last, load), limit = self.compensation.last_and_load, self.guide.timing.limits.effort
+        step = np.minimum(np.maximum(law + load, -limit), limit) - last
+        return step, float(np.abs(step / self.rate).max())
+
+    def _spring(self, q: Vector, qd: Vector, reference: Reference) -> Vector | None:
+        """Return the soft spring's effort, or None if the errors are small enough for the law."""
+        dynamics = self.arm.inverse_dynamics
+        still, weight = 0 * qd, self.arm.gravity_torque(q)
+        error, lag = (dynamics(q, still, x) - weight for x in (reference.q - q, reference.qd - qd))
+        first, second = (np.abs(x / self.rate).max() / _SHARE for x in (error, 2 * lag))
+        lateness = max(first ** (1 / 3), second ** (1 / 2))  # 1/ω
+        if not lateness > 1 / _STIFFEST:
+            return None
+        if lateness > 1 / _SOFT:
+            self._complain(lost=lateness > 1 / _SOFTEST)
+        return dynamics(q, qd, reference.qdd) + (error / lateness + 2 * lag) / lateness
+
+    def _complain(self, lost: bool) -> None:
+        """Other goals are planned within the limit, but a trajectory sets its own pace."""
+        problem = "effort_rate_limit is too low for this motion or load."
+        if lost and isinstance(self.guide.goal, TrajectoryGoal):
+            self.guide.set_goal(None)
+            problem += " The arm drops its trajectory and holds."
+        warnings.warn(problem, ArmControlWarning, stacklevel=5)
