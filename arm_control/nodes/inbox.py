@@ -38,6 +38,13 @@ class Inbox:
             messages.append(taken[0])
         return messages
 
+    def take_timed(self) -> list[tuple[Any, int]]:
+        """Return the same, each with the wall time in ns at which it was sent, or zero."""
+        messages = []
+        while taken := self.handle.take_message(self._message_type, False):
+            messages.append((taken[0], taken[1]["source_timestamp"]))
+        return messages
+
     def close(self) -> None:
         """Unsubscribe, unless that has been done."""
         self._node.destroy_subscription(self._subscription)

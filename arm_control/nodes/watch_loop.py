@@ -145,8 +145,8 @@ class WatchLoop:
 
     def _read_states(self) -> bool:
         last = self.state
-        for message in self._states.take():
-            state = self._assembler.add(message)
+        for message, sent in self._states.take_timed():
+            state = self._assembler.add(message, sent)
             if state is None or self._repeats(state):
                 continue
             if self.state and state.restarts != self.state.restarts:

@@ -69,6 +69,37 @@ def test_an_overtaken_state_is_dropped_but_a_jump_back_is_a_restart(assembler):
     assert not state.qd.any()
 
 
+def test_a_clock_that_is_set_back_a_little_costs_one_state(assembler):
+    assembler.add(message(5000, "ab", [0.0, 0.0]))
+    assert assembler.add(message(4950, "ab", [0.001, 0.0])) is None
+    state = assembler.add(message(4951, "ab", [0.002, 0.0]))
+    assert state.restarts == 0
+    np.testing.assert_allclose(state.qd, [1, 0])
+
+
+def test_each_joint_is_differenced_by_its_own_stamps(assembler):
+    rng = np.random.default_rng(0)
+    sent = [(ms, name) for ms in range(1, 200) for name in rng.permutation(["a", "b"]).tolist()]
+    kept = [message(ms, name, [ms / 1000]) for ms, name in sent if rng.random() > 0.1]
+    states = list(filter(None, map(assembler.add, kept)))
+    assert len(states) > 100
+    np.testing.assert_allclose([state.qd for state in states[1:]], 1.0)
+
+
+def test_a_burst_of_unstamped_states_gives_no_wild_velocity(assembler):
+    for ms in range(1, 100):
+        sent = ms * 1_000_000 + 990_000 * (ms % 2)  # Every other one is held up until the next.
+        state = assembler.add(message(0, "ab", [ms / 1000, 0.0]), sent)
+        assert ms < 20 or state.qd[0] == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_joint_that_falls_silent_is_named(assembler):
+    assert assembler.add(message(1, "ab", [0.0, 0.0]))
+    for ms in range(2, 300):
+        assembler.add(message(ms, "a", [0.0]))
+    assert "nothing has come for b" in assembler.problem
+
+
 def test_only_a_new_run_name_is_a_restart(assembler):
     frames = ["base", "other", "run:1", "run:1", "run:2"]
     states = [message(1 + ms, "ab", [0.0, 0.0], frame=frame) for ms, frame in enumerate(frames)]
