@@ -19,7 +19,7 @@ from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.outbox import Outbox
-from arm_control.nodes.pilot import Pilot
+from arm_control.nodes.pilot import STATES_STOPPED, Pilot
 from arm_control.nodes.priority import urgent
 from arm_control.nodes.sampling import State, StateSampler
 from arm_control_interfaces.msg import ControllerStatus, Handover
@@ -210,7 +210,7 @@ class ControlLoop:
                 self._others.close()  # It takes most of a step, and the first steps must plan.
                 stateless += 1
                 if stateless == _HEARTBEATS_TO_STALE_GOAL:
-                    self._pilot.drop_goal("Dropped the goal: joint_states have stopped.")
+                    self._pilot.drop_goal(STATES_STOPPED)
                 self._heartbeat()
             elif self._pilot.goal_id != self._reported_goal:
                 self._heartbeat()

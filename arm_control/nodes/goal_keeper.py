@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +25,7 @@ from arm_control.nodes.sampling import State, StateSampler
 from arm_control_interfaces.msg import Goal
 
 _SILENT_CHECKS = 20
+_CHECKS_AFTER_A_STALL = 40
 
 
 class GoalKeeper:
@@ -37,7 +39,8 @@ class GoalKeeper:
         self._limits = limits
         self._prefix = frame_prefix(node)
         self._logger = node.get_logger()
-        self._silence = 0
+        self._silence = self._waking = 0
+        self._checked = math.inf
         self._early: Callable[[], None] | None = None
         self._sampler = StateSampler(node, arm.joint_names)
         self._publisher = node.create_publisher(Goal, "goal", qos.LATCHED)
@@ -55,9 +58,16 @@ class GoalKeeper:
         """Whether the plant has been heard from lately."""
         return self.state is not None and self._silence < _SILENT_CHECKS
 
+    @property
+    def has_just_woken(self) -> bool:
+        """Whether this node has lately stalled for a second, in which all may have changed."""
+        return self._waking > 0
+
     def check(self) -> None:
         """Drop the goal if the plant has stopped or restarted."""
         self._silence += 1
+        then, self._checked = self._checked, time.monotonic()
+        self._waking = _CHECKS_AFTER_A_STALL if self._checked - then > 1.0 else self._waking - 1
         self._sample()
         if self.state and self._silence == _SILENT_CHECKS:
             self.hold("joint_states have stopped")
@@ -80,7 +90,7 @@ class GoalKeeper:
             raise ArmControlError("No joint_states are arriving.")
         goal = self._read(message, state)
         goal.check(self._arm, self._limits)
-        self._early, self.note = None, ""
+        self._early, self.note, self._waking = None, "", 0
         self._publish(goal)
         if isinstance(goal, (PointGoal, PoseGoal)):
             self._warn_if_unreachable(

@@ -20,8 +20,13 @@ from arm_control.nodes.sampling import State
 from arm_control_interfaces.msg import Goal
 
 _COMPLAINT_PERIOD_S = 5.0
+_STALE_NS = NANOSECONDS
 # A state that differs from the last by less than this, in rad and rad/s, carries on from it.
 _SAME_POSITION, _SAME_VELOCITY = 0.02, 0.2
+# Over a gap of a few steps, an arm that is this far from where its speed would have taken it has
+# been braked, or its clock has been set. Either way the reference has run on without it.
+_SHORT_GAP_STEPS, _OFF_COURSE = 5, 0.002
+STATES_STOPPED = "Dropped the goal: joint_states have stopped."
 
 
 class Pilot:
@@ -34,6 +39,8 @@ class Pilot:
         self._logger = node.get_logger()
         self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
         self._goal: Goal | None = None
+        self._stale: Goal | None = None  # Dropped for good, also for a later activation.
+        self._stale_cause = ""
         self._quiet_until: dict[tuple[object, ...], float] = {}
         self._longest_gap = round(controller._longest_gap * NANOSECONDS)
         self.restart()
@@ -47,7 +54,8 @@ class Pilot:
         self._goal_is_new = True
         self._last: tuple[State, Vector] | None = None
         self._first: State | None = None
-        self._origin = 0
+        self._origin = self._stamp = self._awake = 0
+        self._guessed = False  # Whether the last velocity was estimated across a break.
 
     @property
     def goal_id(self) -> int:
@@ -81,9 +89,11 @@ class Pilot:
     def drop_goal(self, cause: str) -> None:
         """Brake and hold from the next state, until a newer goal comes."""
         self._read_goals()
-        if self._goal is not None and self._goal.kind != Goal.HOLD:
+        goal = self._goal
+        if goal is not None and goal is not self._stale and goal.kind != Goal.HOLD:
+            self._stale, self._stale_cause = goal, cause
             with self.lock:
-                self._give_up(self._goal, cause)
+                self._give_up(goal, cause)
 
     def rehearse(self, state: State) -> None:
         """Answer `state` to nobody, so that a law which cannot will fail before it has the arm."""
@@ -100,41 +110,68 @@ class Pilot:
         """Return the effort for `state`."""
         t = self._time(state)
         self._read_goals()
+        then, self._awake = self._awake, time.monotonic_ns()
+        if self._awake - then > _STALE_NS and self._has_slept_on_goal(state.stamp - _STALE_NS):
+            self.drop_goal(STATES_STOPPED)
         with self.lock:
-            if self._last and state.stamp - self._last[0].stamp > self._longest_gap:
-                self._bridge(t, state, *self._last)
+            broke = self._last is None or self._bridge(t, state, *self._last)
+            self._guessed = broke and state.estimated
             if self._goal_is_new and self._goal is not None:
                 self._take_up(self._goal, state)
             effort = self.controller.step(t, state.q, state.qd)
         self._last = state, effort
         return effort
 
+    def _has_slept_on_goal(self, since: int) -> bool:
+        """With the whole machine stalled, nobody was awake to miss the states.
+
+        Both clocks must agree: an overloaded plant skips stamps, and one in lockstep waits for us.
+        """
+        if self._last is None or self._goal is None or self._last[0].stamp >= since:
+            return False
+        return to_nanoseconds(self._goal.header.stamp) < since
+
     def _read_goals(self) -> None:
         if goals := self._goals.take():
             self._goal, self._goal_is_new = goals[-1], True
 
-    def _bridge(self, t: float, state: State, last: State, effort: Vector) -> None:
-        """After a gap the controller starts afresh, from the effort that holds the arm.
+    def _bridge(self, t: float, state: State, last: State, effort: Vector) -> bool:
+        """Tell whether there is a break since `last`. If so, plan afresh from `state`.
 
-        But a plant that was paused or stalled is still under the last effort, so it starts there.
+        After a long gap the controller starts from the effort that holds the arm. But after a short
+        one, or if the plant was paused or stalled, the arm is still under the last effort.
         """
-        if (
-            np.abs(state.q - last.q).max() < _SAME_POSITION
-            and np.abs(state.qd - last.qd).max() < _SAME_VELOCITY
-        ):
-            self.controller.observe(t - self.controller.dt, state.q, state.qd, effort)
+        gap, dt = state.stamp - last.stamp, self.controller.dt
+        broke = gap < 0
+        if gap > self._longest_gap:
+            moved, sped = np.abs(state.q - last.q).max(), np.abs(state.qd - last.qd).max()
+            if not (moved < _SAME_POSITION and (sped < _SAME_VELOCITY or state.estimated)):
+                return True
+            broke = True
+        elif gap > _SHORT_GAP_STEPS * dt * NANOSECONDS:
+            broke = np.abs(state.q - last.q - last.qd * (gap / NANOSECONDS)).max() > _OFF_COURSE
+        if broke or self._guessed:
+            before = max(t - dt, self.controller._last_time)
+            self.controller.observe(before, state.q, state.qd, effort)
+        return bool(broke)
 
     def _time(self, state: State) -> float:
         if self._first and state.restarts != self._first.restarts:
-            if state.run == self._first.run:  # Nothing tells the old goals from the new.
-                self._goals.take()
-                self._goal = None
+            same_run = state.run == self._first.run
             self.restart()
+            if same_run:  # Nothing tells the old goals from the new.
+                self.drop_goal("Dropped the goal: time has jumped back.")
         if self._first is None:
             self._first, self._origin = state, state.stamp
+        elif state.stamp < self._stamp:  # The clock was set back a little. Ours goes on.
+            self._origin -= self._stamp - state.stamp + round(self.controller.dt * NANOSECONDS)
+        self._stamp = state.stamp
         return (state.stamp - self._origin) / NANOSECONDS
 
     def _take_up(self, goal: Goal, state: State) -> None:
+        if goal is self._stale:
+            self._give_up(goal, self._stale_cause)
+            return
         # A goal can overtake the state that it was accepted at, so one that does not fit waits.
         fits = goal.run == state.run and to_nanoseconds(goal.header.stamp) <= state.stamp
         if not fits and goal.kind != Goal.HOLD:

@@ -16,16 +16,18 @@ from arm_control.errors import ArmControlError
 from arm_control.model import LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
-from arm_control.nodes.conversions import to_diagnostics
+from arm_control.nodes.conversions import to_diagnostics, to_nanoseconds
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.reach_server import ReachServer
 from arm_control.nodes.switchboard import Switchboard
 from arm_control.nodes.trajectory_server import TrajectoryServer
 from arm_control.parameters import param
+from arm_control_interfaces.msg import ControllerStatus
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
 _CHECK_PERIOD_S = 0.05
 _REPORT_PERIOD_S = 1.0
+_CHECKS_FOR_A_FALLBACK = 100
 _REGISTERED = tuple(controller_names())
 _HAND_GUIDED = "gravity_compensation"
 
@@ -54,6 +56,10 @@ class SupervisorNode(Node):
         self._board = Switchboard(self, names, params.controller, self._on_fault)
         self._fault = ""
         self._last_active = ""
+        self._first = params.controller
+        self._born = time.time_ns()
+        self._came_in_since = False  # Whether the arm has been without a controller since then.
+        self._orphan = 0, 0  # The goal of a lost controller, and the checks since.
         self._reported: tuple[object, ...] = ()
         self._next_report = 0.0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
@@ -70,6 +76,7 @@ class SupervisorNode(Node):
     async def _check(self) -> None:
         self._keeper.check()
         self._drop_unfollowed_goal()
+        self._drop_orphaned_goal()
         self._reach.check(self._board.status)
         self._trajectories.check(self._board.status)
         self._report()
@@ -77,12 +84,28 @@ class SupervisorNode(Node):
 
     def _drop_unfollowed_goal(self) -> None:
         """Keep the next controller from going back to a goal that this one has left."""
-        active, status = self._board.active, self._board.status
+        active, status, goal = self._board.active, self._board.status, self._keeper.goal
+        if status and not self._last_active:
+            self._came_in_since = to_nanoseconds(status.claim) > self._born
         if active == _HAND_GUIDED and active != self._last_active:
             self._keeper.hold()
-        elif status and status.dropped_goal_id and status.dropped_goal_id == self._keeper.goal.id:
+        elif status and status.dropped_goal_id and status.dropped_goal_id == goal.id:
             self._keeper.hold(f"{active} gave it up. {status.warning.rstrip('.')}")
+        elif status and not goal.id and self._has_stale_goal(status):
+            self._keeper.hold()
         self._last_active = active
+
+    def _has_stale_goal(self, status: ControllerStatus) -> bool:
+        """An earlier supervisor's goal stands only if a controller has followed it all along."""
+        return bool(status.dropped_goal_id or (status.goal_id and self._came_in_since))
+
+    def _drop_orphaned_goal(self) -> None:
+        """Keep a controller that comes long after a loss from setting the arm off again."""
+        goal_id, checks = self._orphan
+        if goal_id and goal_id == self._keeper.goal.id and not self._board.active:
+            self._orphan = goal_id, checks + 1
+            if checks == _CHECKS_FOR_A_FALLBACK:
+                self._keeper.hold("no controller has taken it over")
 
     def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._keeper.hold()
@@ -114,6 +137,9 @@ class SupervisorNode(Node):
         self.get_logger().error(self._fault)
         if raised:  # The goal may be the cause, and would then fell each fallback in turn.
             self._keeper.hold(f"{name} failed on it")
+        elif self._keeper.has_just_woken:
+            self._keeper.hold(f"{name} was lost during a stall")
+        self._orphan = self._keeper.goal.id, 0
 
     def _report(self) -> None:
         active, note = self._board.active, self._keeper.note
@@ -121,7 +147,7 @@ class SupervisorNode(Node):
         if not self._keeper.states_flow:
             level, message = DiagnosticStatus.ERROR, "No joint_states are arriving."
         elif not active:
-            level, message = DiagnosticStatus.ERROR, self._fault or "No controller is in charge."
+            level, message = DiagnosticStatus.ERROR, self._fault or self._why_none()
         elif self._fault:
             level, message = DiagnosticStatus.WARN, f"{active} is the fallback. {self._fault}"
         elif note:
@@ -138,6 +164,11 @@ class SupervisorNode(Node):
                     self, level, message, active_controller=active, fault=self._fault, goal=note
                 )
             )
+
+    def _why_none(self) -> str:
+        if self._board.is_running(self._first):
+            return "No controller is in charge."
+        return f"No controller is in charge. {self._first} is not running: start it, or switch."
 
 
 def main() -> int:

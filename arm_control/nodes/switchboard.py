@@ -108,6 +108,10 @@ class Switchboard:
             self._busy = False
         return f"{name} is in charge."
 
+    def is_running(self, name: str) -> bool:
+        """Tell whether a controller's node is in the graph."""
+        return bool(self._change_state[name].service_is_ready())
+
     async def states(self) -> list[str]:
         """Return the lifecycle state of each controller."""
         return [await self._state(name) for name in self.names]
@@ -132,7 +136,7 @@ class Switchboard:
         self._set_active(name)
 
     async def _bring_in(self) -> None:
-        running = [name for name in self._candidates if self._change_state[name].service_is_ready()]
+        running = [name for name in self._candidates if self.is_running(name)]
         if not running:
             return
         self._busy = True

@@ -148,6 +148,29 @@ def test_a_plant_that_braked_meanwhile_does_not_get_the_old_effort_again(driver)
     assert np.abs(driver.run(1 / RATE) - holding).max() < 0.02
 
 
+@pytest.mark.parametrize("form", [whole, without_velocities])
+@pytest.mark.parametrize("jump_s", [-0.5, -0.09, 0.09, 0.5, 100])
+def test_a_clock_that_is_set_under_a_moving_arm_gives_no_spike(driver, form, jump_s):
+    driver.form = form
+    driver.head_for(driver.arm.home + 0.9)
+    before = driver.run(0.4)
+    assert np.abs(driver.plant.qd).min() > 1
+    driver.stamp += round(jump_s * NANOSECONDS)
+    if jump_s == -0.09:  # The first such state passes for one that was overtaken.
+        driver.publish()
+        driver.plant.step(driver.plant.effort)
+    after = driver.run(0.3)
+    assert np.abs(np.diff(after, axis=0)).max() < 0.1
+    assert jump_s == -0.5 or np.abs(after[0] - before[-1]).max() < 0.1
+
+
+def test_the_goal_outlasts_a_clock_that_is_set_forward(driver):
+    driver.head_for(driver.arm.home + 0.3)
+    driver.stamp += 3 * NANOSECONDS
+    driver.run(1.2)
+    np.testing.assert_allclose(driver.plant.q, driver.arm.home + 0.3, atol=2e-3)
+
+
 def test_when_time_jumps_back_the_goal_is_dropped(driver):
     driver.head_for(driver.arm.home + 0.9)
     driver.run(0.15)
@@ -179,6 +202,6 @@ def test_a_goal_that_the_controller_refuses_leaves_the_arm_held(driver):
 
 def test_the_effort_rate_limit_is_a_live_parameter(driver):
     assert driver.graph.set_parameter("pd_controller", "effort_rate_limit", 20).successful
-    driver.head_for(driver.arm.home + 0.9)
+    driver.plant.wrench = np.array([0, 0, -1.0, 0, 0, 0])
     steps = np.diff(driver.run(0.2) * driver.arm.limits.effort, axis=0)
     assert np.abs(steps).max() == pytest.approx(20 / RATE)
