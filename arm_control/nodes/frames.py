@@ -15,6 +15,7 @@ from arm_control.description import Joint, Robot
 from arm_control.nodes import qos
 from arm_control.nodes.base import frame_prefix
 from arm_control.nodes.conversions import to_transform
+from arm_control.nodes.outbox import Outbox
 
 
 class TransformPublisher:
@@ -25,7 +26,7 @@ class TransformPublisher:
         self._joints = [joint for joint in robot.joints.values() if joint.movable]
         self._message = TFMessage(transforms=[self._stamped(joint) for joint in self._joints])
         self._positions = [0.0] * len(self._joints)
-        self._publisher = node.create_publisher(TFMessage, "/tf", qos.STREAM_OUT)
+        self._publisher = Outbox(node, TFMessage, "/tf", qos.STREAM_OUT)
 
         fixed = [self._stamped(joint) for joint in robot.joints.values() if not joint.movable]
         static = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
@@ -56,7 +57,7 @@ class DisplayStatePublisher:
     """Feeds robot_state_publisher, which needs the locked joints too and no 1 kHz stream."""
 
     def __init__(self, node: Node) -> None:
-        self._publisher = node.create_publisher(JointState, "display_joint_states", qos.STREAM_OUT)
+        self._publisher = Outbox(node, JointState, "display_joint_states", qos.STREAM_OUT)
 
     def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
         """Publish the position of every movable joint."""

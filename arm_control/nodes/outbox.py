@@ -17,6 +17,10 @@ class Outbox:
         self._publisher = node.create_publisher(message_type, topic, qos)
         self._logger = node.get_logger()
 
+    def get_subscription_count(self) -> int:
+        """Return how many listen."""
+        return int(self._publisher.get_subscription_count())
+
     def publish(self, message: object) -> None:
         """Send `message`, or warn that it could not be sent."""
         try:

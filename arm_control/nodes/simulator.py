@@ -15,6 +15,7 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes import qos
 from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.conversions import frame_pose, from_wrench, to_diagnostics
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.plant_loop import PlantLoop, SimulatorParams
 from arm_control.nodes.priority import urgent
 from arm_control.simulation import PlantParams
@@ -39,7 +40,7 @@ class SimulatorNode(Node):
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(SetBool, "~/pause", self._on_pause)
         self.create_subscription(WrenchStamped, "external_wrench", self._on_wrench, qos.RELIABLE)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
         self._last_report = (self._started, 0)

@@ -18,6 +18,7 @@ from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, st
 from arm_control.nodes.conversions import to_stamp
 from arm_control.nodes.frames import DisplayStatePublisher, TransformPublisher
 from arm_control.nodes.markers import Scene
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.sampling import State, StateSampler
 from arm_control.parameters import Parameters, param
 from arm_control_interfaces.msg import Goal
@@ -59,7 +60,7 @@ class VisualizerNode(Node):
         self._drawn_q = np.full(arm.dof, np.inf)
         self._resend_at = -math.inf
 
-        self._markers = self.create_publisher(MarkerArray, "markers", qos.RELIABLE)
+        self._markers = Outbox(self, MarkerArray, "markers", qos.RELIABLE)
         self._sampler = StateSampler(self, arm.joint_names)
         self.create_subscription(Goal, "goal", self._on_goal, qos.LATCHED)
         self.create_subscription(String, "active_controller", self._on_controller, qos.LATCHED)

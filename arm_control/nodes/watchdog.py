@@ -21,6 +21,7 @@ from arm_control.nodes import qos
 from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
 from arm_control.nodes.command_port import CommandPort
 from arm_control.nodes.conversions import to_diagnostics
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.priority import priority_param, urgent
 from arm_control.nodes.running_robot import require_effort_limits
 from arm_control.nodes.watch_loop import WatchLoop
@@ -74,7 +75,7 @@ class WatchdogNode(Node):
         self._delay = _BACKUP_DELAY if params.backup else 1.0
         self._loop = WatchLoop(self, port, holder, timeout * self._delay, params.backup)
 
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
         self._takeovers = 0
