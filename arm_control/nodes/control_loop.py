@@ -35,6 +35,7 @@ _HEARTBEATS_TO_HEAR_A_RIVAL = 3
 # After a longer stall DDS may have given this process up, so hearing no rival proves nothing.
 _LONGEST_STALL_S = 5.0
 _STUCK_S = 10
+_ABANDONED_NS = 5 * NANOSECONDS
 
 
 class Channels:
@@ -77,10 +78,13 @@ class ControlLoop:
         self._message.header.frame_id = channels.name
         self._answered: State | None = None  # The last state whose answer is in `_message`.
         self._claim = 0  # The wall time at which this loop began to command, in ns.
-        self._last_claim = self._latest_rival()[0]  # The same of any other controller.
+        heard = channels.statuses.take_timed()
+        self._last_claim = _latest_claim(heard)[0]  # The same of any other controller.
         self._next_heartbeat = 0.0
         self._reported_goal = 0
         pilot.restart()
+        if goal_id := _abandoned_goal(heard):
+            pilot.drop_goal("Dropped the goal: the last controller left it.", only=goal_id)
         self._read_handovers(None)
         self._thread = threading.Thread(target=self._run, args=(priority,), daemon=True)
         self._thread.start()
@@ -220,13 +224,8 @@ class ControlLoop:
         for _ in range(_HEARTBEATS_TO_HEAR_A_RIVAL):
             self._heartbeat()
             time.sleep(_HEARTBEAT_S)
-        return self._latest_rival() > (self._claim, self._channels.name)
-
-    def _latest_rival(self) -> tuple[int, str]:
-        """Return the latest claim in the heartbeats that have come, and whose it is."""
-        statuses = self._channels.statuses.take()
-        claims = ((to_nanoseconds(status.claim), status.controller) for status in statuses)
-        return max(claims, default=(0, ""))
+        rival = _latest_claim(self._channels.statuses.take_timed())
+        return rival > (self._claim, self._channels.name)
 
     def _is_foreign(self, handover: Handover) -> bool:
         return bool(handover.controller != self._channels.name)
@@ -267,3 +266,21 @@ class ControlLoop:
             status.dropped_goal_id = self._pilot.dropped_goal_id
             status.warning = self._pilot.warning
         self._channels.status.publish(status)
+
+
+def _latest_claim(heard: list[tuple[ControllerStatus, int]]) -> tuple[int, str]:
+    """Return the latest claim in these heartbeats, and whose it is."""
+    claims = ((to_nanoseconds(status.claim), status.controller) for status, _ in heard)
+    return max(claims, default=(0, ""))
+
+
+def _abandoned_goal(heard: list[tuple[ControllerStatus, int]]) -> int:
+    """Return the goal that the last controller in charge dropped or left long ago, or zero.
+
+    The supervisor withdraws such a goal, but it may have been lost too.
+    """
+    for status, sent in reversed(heard):
+        if status.commanding:
+            long_ago = 0 < sent < time.time_ns() - _ABANDONED_NS
+            return int(status.dropped_goal_id or status.goal_id * long_ago)
+    return 0

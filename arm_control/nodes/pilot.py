@@ -86,11 +86,11 @@ class Pilot:
             self._quiet_until[place] = now + _COMPLAINT_PERIOD_S
             self._logger.warning(str(message))
 
-    def drop_goal(self, cause: str) -> None:
-        """Brake and hold from the next state, until a newer goal comes."""
+    def drop_goal(self, cause: str, only: int | None = None) -> None:
+        """Brake and hold from the next state, until a newer goal comes. `only` is a goal's id."""
         self._read_goals()
         goal = self._goal
-        if goal is not None and goal is not self._stale and goal.kind != Goal.HOLD:
+        if goal and goal is not self._stale and goal.kind != Goal.HOLD and only in (None, goal.id):
             self._stale, self._stale_cause = goal, cause
             with self.lock:
                 self._give_up(goal, cause)

@@ -16,13 +16,13 @@ from arm_control.errors import ArmControlError
 from arm_control.model import LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
-from arm_control.nodes.conversions import to_diagnostics, to_nanoseconds
+from arm_control.nodes.conversions import to_diagnostics
 from arm_control.nodes.goal_keeper import GoalKeeper
+from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.reach_server import ReachServer
 from arm_control.nodes.switchboard import Switchboard
 from arm_control.nodes.trajectory_server import TrajectoryServer
 from arm_control.parameters import param
-from arm_control_interfaces.msg import ControllerStatus
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
 _CHECK_PERIOD_S = 0.05
@@ -57,12 +57,10 @@ class SupervisorNode(Node):
         self._fault = ""
         self._last_active = ""
         self._first = params.controller
-        self._born = time.time_ns()
-        self._came_in_since = False  # Whether the arm has been without a controller since then.
         self._orphan = 0, 0  # The goal of a lost controller, and the checks since.
         self._reported: tuple[object, ...] = ()
         self._next_report = 0.0
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
 
         group = ReentrantCallbackGroup()
         for kind, name, callback in (
@@ -84,20 +82,17 @@ class SupervisorNode(Node):
 
     def _drop_unfollowed_goal(self) -> None:
         """Keep the next controller from going back to a goal that this one has left."""
-        active, status, goal = self._board.active, self._board.status, self._keeper.goal
-        if status and not self._last_active:
-            self._came_in_since = to_nanoseconds(status.claim) > self._born
+        active, status = self._board.active, self._board.status
         if active == _HAND_GUIDED and active != self._last_active:
             self._keeper.hold()
-        elif status and status.dropped_goal_id and status.dropped_goal_id == goal.id:
+        # With no goal of its own yet, this node answers for an earlier supervisor's.
+        elif (
+            status
+            and status.dropped_goal_id
+            and self._keeper.goal.id in (0, status.dropped_goal_id)
+        ):
             self._keeper.hold(f"{active} gave it up. {status.warning.rstrip('.')}")
-        elif status and not goal.id and self._has_stale_goal(status):
-            self._keeper.hold()
         self._last_active = active
-
-    def _has_stale_goal(self, status: ControllerStatus) -> bool:
-        """An earlier supervisor's goal stands only if a controller has followed it all along."""
-        return bool(status.dropped_goal_id or (status.goal_id and self._came_in_since))
 
     def _drop_orphaned_goal(self) -> None:
         """Keep a controller that comes long after a loss from setting the arm off again."""

@@ -63,8 +63,10 @@ def test_a_new_supervisor_names_the_missing_controller_and_drops_the_old_goal(pr
     graph.start("supervisor", controllers=["pd", "lqr"])
     probe.report("supervisor", lambda report: "pd is not running" in report["message"])
     graph.stop("supervisor")
+    held = probe.run_for(5.0)[-1].position
     graph.start("supervisor", controller="lqr", controllers=["lqr"])
     assert_held_by(probe, "lqr")
+    np.testing.assert_allclose(probe.q(), held, atol=1e-3)
 
 
 def test_a_goal_does_not_wait_long_for_a_fallback(probe):

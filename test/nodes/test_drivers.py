@@ -36,6 +36,10 @@ def one_joint_at_a_time(names, q, qd):
     return [whole([name], [x], [v])[0] for name, x, v in zip(names, q, qd)]
 
 
+def with_two_fingers(names, q, qd):
+    return one_joint_at_a_time([*names, "left", "right"], [*q, 0.0, 0.0], [*qd, 0.0, 0.0])
+
+
 def without_velocities(names, q, qd):
     return whole(names, q, [])
 
@@ -120,7 +124,8 @@ def driver(running):
 
 
 @pytest.mark.parametrize(
-    "form", [shuffled_with_a_stranger, one_joint_at_a_time, without_velocities, with_nan]
+    "form",
+    [shuffled_with_a_stranger, one_joint_at_a_time, with_two_fingers, without_velocities, with_nan],
 )
 def test_it_reaches_its_goal_on_awkward_states(driver, form):
     driver.form, goal = form, driver.arm.home + [0.05, -0.1, 0.15]
