@@ -246,7 +246,9 @@ class ControlLoop:
 
     def _answer(self, state: State) -> None:
         # A state that is sent again gets the same answer, or a lost message would alter the run.
-        if not self._is_repeat(state):
+        if self._is_repeat(state):
+            self._pilot.note_repeat()
+        else:
             self._remember(state, self._pilot.answer(state))
         self._channels.efforts.publish(self._message)
 

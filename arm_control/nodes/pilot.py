@@ -122,6 +122,10 @@ class Pilot:
         self._last = state, effort
         return effort
 
+    def note_repeat(self) -> None:
+        """Note that the last state has come again: the plant is paused, and has not stopped."""
+        self._awake = time.monotonic_ns()
+
     def _has_slept_on_goal(self, since: int) -> bool:
         """With the whole machine stalled, nobody was awake to miss the states.
 

@@ -178,6 +178,16 @@ def test_a_stalled_simulator_voids_the_goal(probe):
     assert np.linalg.norm(probe.tip() - target) > 0.05
 
 
+def test_a_move_goes_on_after_a_long_pause(probe):
+    names, home = probe.arm.joint_names, probe.arm.home
+    probe.send("joint_trajectory", trajectory(names, (0, home), (3, home + 0.5)))
+    probe.wait_until_moving()
+    probe.pause(True)
+    probe.run_for(0.1)  # A hundred repeats of its state, which take two seconds.
+    probe.pause(False)
+    probe.wait_until_at(probe.tip_at(0.5))
+
+
 def test_kinematics_and_the_visualizer_can_be_killed_and_rejoin(probe):
     graph, frames = probe.graph, probe.graph.record(TFMessage, "/tf")
     client = graph.node.create_client(GetJacobian, "get_jacobian")
