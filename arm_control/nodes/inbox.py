@@ -33,10 +33,7 @@ class Inbox:
 
     def take(self) -> list[Any]:
         """Return the waiting messages, oldest first."""
-        messages = []
-        while taken := self.handle.take_message(self._message_type, False):
-            messages.append(taken[0])
-        return messages
+        return [message for message, _ in self.take_timed()]
 
     def take_timed(self) -> list[tuple[Any, int]]:
         """Return the same, each with the wall time in ns at which it was sent, or zero."""
