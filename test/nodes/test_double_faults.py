@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from support.ros import Graph
-from support.ros_arm import ArmProbe, trajectory
+from support.ros_arm import start_with_a_fallback, trajectory
 
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
@@ -17,11 +17,7 @@ from arm_control_interfaces.msg import ControllerStatus, Goal
 def probe():
     """An arm on its way to a goal 1 rad and 20 s off, under pd."""
     with Graph() as graph:
-        graph.start("lqr_controller")
-        graph.start("pd_controller")
-        graph.start("supervisor", controllers=["pd", "lqr"])
-        graph.start("simulator", priority=0)
-        probe = ArmProbe(graph)
+        probe = start_with_a_fallback(graph)
         probe.wait_until_active("pd")
         probe.switch_once_started("lqr")
         probe.switch_once_started("pd")

@@ -13,7 +13,7 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
 from support.ros import Graph
-from support.ros_arm import STEP_NS, ArmProbe, stamp_of, trajectory
+from support.ros_arm import STEP_NS, stamp_of, start_with_a_fallback, trajectory
 from tf2_msgs.msg import TFMessage
 
 from arm_control.nodes.conversions import to_pose
@@ -46,11 +46,7 @@ sys.exit(main())
 @pytest.fixture(scope="module")
 def running():
     with Graph() as graph:
-        graph.start("lqr_controller")
-        graph.start("pd_controller")
-        graph.start("supervisor", controllers=["pd", "lqr"])
-        graph.start("simulator", priority=0)
-        probe = ArmProbe(graph)
+        probe = start_with_a_fallback(graph)
         probe.switch_once_started("pd")
         yield probe
 

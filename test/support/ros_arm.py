@@ -153,3 +153,12 @@ class ArmProbe:
             return None
 
         return self.graph.wait_for(find, f"diagnostics of {node}")
+
+
+def start_with_a_fallback(graph):
+    """Start a simulated arm under pd, with lqr to fall back on, and return a probe of it."""
+    graph.start("lqr_controller")
+    graph.start("pd_controller")
+    graph.start("supervisor", controllers=["pd", "lqr"])
+    graph.start("simulator", priority=0)
+    return ArmProbe(graph)
