@@ -5,11 +5,13 @@ from __future__ import annotations
 import reprlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from arm_control.arrays import Array, Vector, checked
+from arm_control.arrays import Array, Vector, as_floats, checked
+from arm_control.description.fields import MAX_MAGNITUDE
 from arm_control.description.robot import Inertial, Joint, Mimic, Robot
 from arm_control.description.tips import evident_tip
 from arm_control.description.transforms import inverse, rigid, rotation_with_z_along, snapped
@@ -25,7 +27,8 @@ class Body:
     """All that one joint moves rigidly, in a frame that turns about, or slides along, its +z.
 
     The joint's position is `multiplier * q[coordinate] + offset`. At position zero the frame
-    is at `origin` in that of body `parent` (-1: the base). `inertia` is about `com`.
+    is at `origin` in that of body `parent` (-1: the base). `inertia` is about `com`, and
+    `armature` is the inertia that the joint's drive adds to that joint alone.
     """
 
     joint: Joint
@@ -38,6 +41,7 @@ class Body:
     mass: float
     com: Vector
     inertia: Array
+    armature: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +65,30 @@ class Chain:
         """Return the position of every movable joint of the robot, locked and mimic ones too."""
         values = checked("q", q, (len(self.joints),)).tolist()
         return _positions(self.robot, {j.name: v for j, v in zip(self.joints, values, strict=True)})
+
+    @property
+    def armature(self) -> Vector:
+        """The armature of each coordinate. A mimic's loads its master."""
+        loads = [body.multiplier**2 * body.armature for body in self.bodies]
+        return np.bincount([body.coordinate for body in self.bodies], loads)
+
+    def with_armature(self, armature: ArrayLike) -> Chain:
+        """Return the chain with this armature in place of its own: one number, or one a joint."""
+        values = as_floats("armature", armature)
+        if values.shape not in ((), (len(self.joints),)):
+            raise ArmControlError(
+                f"armature has shape {values.shape}, but the arm has {len(self.joints)} joints. "
+                "Give one value for each joint, or a single number."
+            )
+        totals = dict(zip(self.joints, np.broadcast_to(values, len(self.joints)).tolist()))
+        for joint, total in totals.items():
+            if not 0 <= total <= MAX_MAGNITUDE:
+                raise ArmControlError(
+                    f"armature is {total:g} for joint {joint.name!r}; it must be from 0 to "
+                    f"{MAX_MAGNITUDE:g}."
+                )
+        bodies = (replace(body, armature=totals.get(body.joint, 0.0)) for body in self.bodies)
+        return replace(self, bodies=tuple(bodies))
 
     def __repr__(self) -> str:
         return f"<Chain of {len(self.joints)} joints from {self.base!r} to {self.tip!r}>"
@@ -211,6 +239,7 @@ def _assemble(
                 mass=whole.mass,
                 com=whole.com,
                 inertia=whole.inertia,
+                armature=joint.armature,
             )
         )
     massless = tuple(link for link, (i, _) in frames.items() if i >= 0 and bodies[i].mass == 0)

@@ -116,12 +116,15 @@ def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
     dynamics = fields.child("dynamics")
     if dynamics is None:
         return joint
-    dynamics.check_spelling("damping", "friction")
+    dynamics.check_spelling("damping", "friction", "armature")
     dynamics.element.attrib.setdefault("damping", "0")
     damping, friction = dynamics.number("damping"), dynamics.number("friction", 0.0)
     if min(damping, friction) < 0:
         return flawed(joint, dynamics, "has negative damping or friction. Make it zero or more.")
-    return replace(joint, damping=damping, friction=friction)
+    armature = dynamics.number("armature", 0.0)
+    if armature < 0:
+        return flawed(joint, dynamics, "has a negative armature. Make it zero or more.")
+    return replace(joint, damping=damping, friction=friction, armature=armature)
 
 
 def _with_start(joint: Joint, fields: Fields) -> Joint:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -95,6 +96,7 @@ class Joint:
     """A joint of the URDF type `kind`. A limit that is not set is infinite.
 
     `flaw` is why it cannot be part of an arm. Like urdfdom, the reader takes such a joint.
+    `armature` is part of the model, and `rotor_inertia` is a maker's figure that is not.
     """
 
     name: str
@@ -114,6 +116,13 @@ class Joint:
     source: str
     line: int
     flaw: str | None = None
+    armature: float = 0.0
+    rotor_inertia: float = 0.0
+    soft_lower: float = -math.inf
+    soft_upper: float = math.inf
+    acceleration: float = math.inf
+    deceleration: float = math.inf
+    jerk: float = math.inf
 
     @property
     def label(self) -> str:

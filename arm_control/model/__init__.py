@@ -3,7 +3,7 @@
 from arm_control.model.arm import Arm
 from arm_control.model.axes import AXES, axis_rows, rank_and_manipulability
 from arm_control.model.inverse_kinematics import IkSolution
-from arm_control.model.limits import LimitParams, Limits
+from arm_control.model.limits import LimitParams, Limits, PlanningLimits
 
 __all__ = [
     "AXES",
@@ -11,6 +11,7 @@ __all__ = [
     "IkSolution",
     "LimitParams",
     "Limits",
+    "PlanningLimits",
     "axis_rows",
     "rank_and_manipulability",
 ]

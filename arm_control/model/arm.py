@@ -18,7 +18,7 @@ from arm_control.model.axes import axis_rows, controllable_axes
 from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
 from arm_control.model.kernels import ModelKernels
-from arm_control.model.limits import Limits, checked_limits
+from arm_control.model.limits import Limits, PlanningLimits, checked_limits
 
 _GRAVITY = (0.0, 0.0, -9.81)
 _POSES_TO_JUDGE_AXES = 8
@@ -42,10 +42,21 @@ class Arm:
         self.limits = Limits(
             *(_fixed([getattr(joint, name) for joint in chain.joints]) for name in Limits._fields)
         )
-        # A mimic's damping and friction load its master.
+        self.planning_limits = PlanningLimits(
+            _fixed([max(joint.lower, joint.soft_lower) for joint in chain.joints]),
+            _fixed([min(joint.upper, joint.soft_upper) for joint in chain.joints]),
+            _fixed([joint.acceleration for joint in chain.joints]),
+            _fixed([joint.deceleration for joint in chain.joints]),
+            _fixed([joint.jerk for joint in chain.joints]),
+        )
+        self.continuous = _fixed(kinematics.continuous(chain), bool)
+        # A mimic's drive loads its master.
         coordinates = [body.coordinate for body in chain.bodies]
         damping = [body.multiplier**2 * body.joint.damping for body in chain.bodies]
         friction = [abs(body.multiplier) * body.joint.friction for body in chain.bodies]
+        rotors = [body.multiplier**2 * body.joint.rotor_inertia for body in chain.bodies]
+        self.armature = _fixed(chain.armature)
+        self.rotor_inertia = _fixed(np.bincount(coordinates, rotors))
         self.damping = _fixed(np.bincount(coordinates, damping))
         self.friction = _fixed(np.bincount(coordinates, friction))
         self.reach = kinematics.reach(chain)
@@ -64,12 +75,19 @@ class Arm:
         gravity: ArrayLike = _GRAVITY,
         *,
         xacro_args: Mapping[str, str] | None = None,
+        armature: ArrayLike | None = None,
+        total_mass: float | None = None,
+        joint_limits: str | os.PathLike[str] | None = None,
     ) -> Arm:
         """Read a shipped arm's name, a URDF or xacro path, or a package:// URL.
 
-        `gravity` is in the frame of the URDF's root link.
+        `gravity` is in the frame of the URDF's root link. `armature`, in kg m², is one number
+        or one for each joint, and takes the place of the URDF's.
         """
-        return cls(build_chain(load_robot(robot, xacro_args), tip, base), gravity)
+        if total_mass or joint_limits:
+            raise ArmControlError("total_mass and joint_limits cannot be read yet.")
+        chain = build_chain(load_robot(robot, xacro_args), tip, base)
+        return cls(chain if armature is None else chain.with_armature(armature), gravity)
 
     def __repr__(self) -> str:
         return f"<Arm of {self.dof} joints from {self.base!r} to {self.tip!r}>"
@@ -86,7 +104,7 @@ class Arm:
         return self._kernels.jacobian.call(q)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
-        """Return M(q)."""
+        """Return M(q), with the armature on its diagonal."""
         return self._kernels.mass_matrix.call(q)
 
     def gravity_torque(self, q: ArrayLike) -> Array:
@@ -173,8 +191,8 @@ class Arm:
         return self.jacobian(q) * self.joint_scale / np.repeat([self.reach, 1.0], 3)[:, None]
 
 
-def _fixed(values: ArrayLike) -> Vector:
+def _fixed(values: ArrayLike, dtype: type = float) -> Vector:
     """Return a read-only array: compiled code would not see a change to it."""
-    array = np.array(values, dtype=float)
+    array: Vector = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array

@@ -54,7 +54,7 @@ def newton_euler(
         torque = tensor @ dw + cross(w, tensor @ w) + cross(moment, a)
         wrenches.append((torque, a * mass + field @ moment))
 
-    u: list[Any] = [0.0] * len(q)
+    u: list[Any] = [a * x if a else 0.0 for a, x in zip(chain.armature.tolist(), qdd)]
     for index, body in reversed(list(enumerate(chain.bodies))):
         u[body.coordinate] += body.multiplier * wrenches[index][body.prismatic][2]
         if body.parent >= 0:
@@ -68,7 +68,7 @@ def composite_rigid_bodies(chain: Chain, inertias: list[Inertia], q: Vector) -> 
     """Return M. A column is the wrench that accelerates all beyond one joint as one body."""
     placements = [Placement(body, q) for body in chain.bodies]
     composites = list(inertias)
-    matrix: list[list[Any]] = [[0.0] * len(q) for _ in q]
+    matrix: list[list[Any]] = np.diag(chain.armature).tolist()
     for index, body in reversed(list(enumerate(chain.bodies))):
         mass, moment, tensor = composites[index]
         if body.prismatic:

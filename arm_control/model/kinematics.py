@@ -77,6 +77,17 @@ def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> tuple[Array,
     return tip, np.concatenate([v, w]), np.concatenate([dv, dw])
 
 
+def continuous(chain: Chain) -> Vector:
+    """Return whether each coordinate has no limits, and a whole turn of it gives the same pose."""
+    ends = [(j.lower, j.upper, j.soft_lower, j.soft_upper) for j in chain.joints]
+    endless: Vector = np.isinf(np.array(ends)).all(axis=1)
+    for body in chain.bodies:
+        turns = abs(body.multiplier)
+        if turns and (body.prismatic or abs(turns - round(turns)) > 1e-9):
+            endless[body.coordinate] = False
+    return endless
+
+
 def reach(chain: Chain) -> float:
     """Return the arm's length from its first joint, fully stretched: the scale of its errors."""
     index, tip = chain.frames[chain.tip]

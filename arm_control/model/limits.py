@@ -27,6 +27,19 @@ class Limits(NamedTuple):
         return lower, np.where(np.isfinite(self.upper), self.upper, lower + 2 * np.pi)
 
 
+class PlanningLimits(NamedTuple):
+    """What a planned motion keeps to, for each joint. A rate that is not stated is infinite.
+
+    `lower` and `upper` are the soft position limits, or the hard ones where there are none.
+    """
+
+    lower: Vector
+    upper: Vector
+    acceleration: Vector
+    deceleration: Vector
+    jerk: Vector
+
+
 def checked_limits(limits: object, dof: int) -> Limits:
     """Return a caller's `limits` as float arrays that leave each of `dof` joints a position."""
     given = [as_floats("limits", part) for part in limits] if isinstance(limits, Limits) else []

@@ -23,7 +23,7 @@ def mass_matrix(chain: Chain, inertias: list[Inertia], q: Vector) -> Any:
     axes, own = _axes_and_inertias(chain, inertias, q)
     momenta = [inertia @ axis for inertia, axis in zip(_subtree_sums(chain, own), axes)]
     inward = _dots(momenta, axes)
-    return _assemble(chain, inward, inward.T)
+    return _with_armature(chain, _assemble(chain, inward, inward.T))
 
 
 def articulated_bodies(
@@ -35,7 +35,7 @@ def articulated_bodies(
     that are felt through a joint that is free to give. Outwards, each joint then gives.
     """
     axes, felt = _axes_and_inertias(chain, inertias, q)
-    added = np.broadcast_to(added, len(q))
+    added = np.broadcast_to(added, len(q)) + chain.armature
     forces = [np.zeros(6)] * len(axes)
     responses = {}
     for index, body in reversed(list(enumerate(chain.bodies))):
@@ -96,8 +96,12 @@ def effort_derivatives(
     return (
         _assemble(chain, inward_q, _dots(axes, by_position)),
         _assemble(chain, inward_qd, _dots(axes, by_velocity)),
-        _assemble(chain, mass, mass.T),
+        _with_armature(chain, _assemble(chain, mass, mass.T)),
     )
+
+
+def _with_armature(chain: Chain, mass: Any) -> Any:
+    return mass + np.diag(chain.armature) if chain.armature.any() else mass
 
 
 def _cross(v: Vector) -> Array:

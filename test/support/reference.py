@@ -47,6 +47,7 @@ class Reference:
             column = self.joint_names.index(master)
             self._spread[row, column] = multiplier
             self.damping[column] += multiplier**2 * _number(joints[name], "dynamics", "damping")
+            model.armature[row] = _number(joints[name], "dynamics", "armature")
         own = [joints[name] for name in self.joint_names]
         lower, upper = np.array([_travel(joint) for joint in own]).T
         effort, velocity = (
