@@ -11,7 +11,9 @@ simulator:
     # Examples of another start pose, and of a plant that differs from the model:
     # initial_position: [0.3, 0.8, 0.6]
     # mass_scale: 1.2
-    # friction: 0.05
+    # armature: 0.1  # Rotor inertia, on top of the URDF's. [kg m^2]
+    # damping: 0.2  # Viscous friction, likewise. [N m s/rad]
+    # friction: 0.05  # Coulomb friction, likewise. [N m]
     # position_noise: 0.0001
     # velocity_noise: 0.001
     # delay: 0.002

@@ -14,17 +14,22 @@ from arm_control.arrays import Vector
 from arm_control.codegen import Kernel, clip, diagonal, solve_positive
 from arm_control.model import Arm, Limits
 from arm_control.model.dynamics import runge_kutta
+from arm_control.simulation.compiled import Compiled
 
 _SWEEPS = 8
 _POSES_TO_JUDGE_STIFFNESS = 32
 
 
-class Mechanics:
+class Mechanics(Compiled):
     """`step(q, qd, contact, u)` gives the next q, q̇ and contact efforts, and a finite check."""
 
-    def __init__(self, arm: Arm, dt: float, limits: Limits, friction: Vector) -> None:
+    def __init__(
+        self, arm: Arm, dt: float, limits: Limits, friction: Vector, damping: Vector | None = None
+    ) -> None:
+        super().__init__(arm, dt, limits, friction, damping)
         self._arm, self._dt, self._limits, self._friction = arm, dt, limits, friction
-        self._armature = _armature(arm, dt)
+        self._damping = arm.damping if damping is None else damping
+        self._added = _steadying_inertia(arm, dt, self._damping)
         n = arm.dof
         shapes: dict[str, Any] = {"q": n, "qd": n, "contact": n, "mobility": (n, n)}
         self._sweep = Kernel(self._relax, shapes)
@@ -34,10 +39,10 @@ class Mechanics:
         arm, dt, (lower, upper, _, _) = self._arm, self._dt, self._limits
 
         def acceleration(q: Vector, qd: Vector) -> Vector:
-            net = u + contact - arm.damping * qd
-            return arm._kernels.loaded_dynamics(q, qd, net, self._armature)
+            net = u + contact - self._damping * qd
+            return arm._kernels.loaded_dynamics(q, qd, net, self._added)
 
-        inertia = arm.mass_matrix(q) + diagonal(self._armature)
+        inertia = arm.mass_matrix(q) + diagonal(self._added)
         mobility = solve_positive(inertia, dt * np.eye(arm.dof))
         coming = qd + dt * acceleration(q, qd)
         for _ in range(_SWEEPS):
@@ -60,7 +65,7 @@ class Mechanics:
         return qd, np.array(efforts)
 
 
-def _armature(arm: Arm, dt: float) -> Vector:
+def _steadying_inertia(arm: Arm, dt: float, damping: Vector) -> Vector:
     """Return inertia to add to each joint that its damping would stop within about a step.
 
     Runge-Kutta diverges once dt M⁻¹D has an eigenvalue past 2.78. Adding dt D / 2 holds those
@@ -70,5 +75,5 @@ def _armature(arm: Arm, dt: float) -> Vector:
         *arm.limits.span(), (_POSES_TO_JUDGE_STIFFNESS, arm.dof)
     )
     mobility = np.max([np.linalg.inv(arm.mass_matrix(q)).diagonal() for q in poses], axis=0)
-    stiff = dt * arm.damping * mobility > 0.5 / arm.dof
-    return np.where(stiff, dt * arm.damping / 2, 0.0)
+    stiff = dt * damping * mobility > 0.5 / arm.dof
+    return np.where(stiff, dt * damping / 2, 0.0)

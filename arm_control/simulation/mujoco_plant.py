@@ -27,6 +27,8 @@ _FIRM = "0.999 0.9999 0.001"
 class MujocoPlant(Plant):
     """Each link of the URDF is a MuJoCo body. There are no contacts."""
 
+    _STATE = (*Plant._STATE, "_data")  # MuJoCo copies and pickles all of it, the warm start too.
+
     def _prepare(self) -> None:
         try:
             self._model = mujoco.MjModel.from_xml_string(self._as_mjcf())
@@ -94,12 +96,14 @@ class MujocoPlant(Plant):
     ) -> None:
         body, firm = self._arm.chain.bodies[k], {"solref": f"{2 * self.dt!r} 1", "solimp": _FIRM}
         kind = "slide" if body.prismatic else "hinge"
-        details = {"type": kind, "axis": _words(joint.axis), "damping": repr(joint.damping)}
+        details = {"type": kind, "axis": _words(joint.axis), "armature": _words([body.armature])}
         master = moving[self._arm.joint_names[body.coordinate]]
         if master == k:
             ends = np.clip(np.array(self.limits[:2])[:, body.coordinate], -1e9, 1e9)
             details |= {
                 "range": _words(ends),
+                # A mimic's damping and friction are counted here, at its master.
+                "damping": _words([self._damping[body.coordinate]]),
                 "frictionloss": _words([self._friction[body.coordinate]]),
             }
             details |= {f"{name}{of}": firm[name] for name in firm for of in ("limit", "friction")}

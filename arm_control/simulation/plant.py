@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import collections
+import copy
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +17,12 @@ from arm_control.codegen import Kernel, clip
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, LimitParams
 from arm_control.parameters import PerJoint, for_each_joint, param
+from arm_control.simulation.compiled import Compiled
 from arm_control.simulation.mechanics import Mechanics
 
 _BRAKE_RATE = 30.0  # 1/s
+
+P = TypeVar("P", bound="Plant")
 
 
 @dataclass(frozen=True)
@@ -36,13 +41,45 @@ class PlantParams(LimitParams):
     position_noise: float = param(0.0, "rad", "Deviation of measured positions.", low=0, high=1)
     velocity_noise: float = param(0.0, "rad/s", "Deviation of measured speeds.", low=0, high=10)
     delay: float = param(0.0, "s", "Time from a command to its effect.", low=0, high=1)
+    armature: PerJoint = param(
+        0.0, "kg m²", "Rotor inertia, on top of the URDF's.", low=0, high=1e6, per_joint=True
+    )
+    damping: PerJoint = param(
+        0.0, "N m s/rad", "Viscous friction, on top of the URDF's.", low=0, high=1e6, per_joint=True
+    )
+
+
+class _Motors(Compiled):
+    """`drive(u, q, wrench)` gives what the motors of `arm` give, and that with the push added."""
+
+    def __init__(self, arm: Arm, limit: Vector) -> None:
+        super().__init__(arm, limit)
+        self.arm = arm
+
+        def efforts(u: Vector, q: Vector, wrench: Vector) -> tuple[Vector, Vector]:
+            effort = clip(u, -limit, limit)
+            return effort, effort + wrench @ arm.jacobian(q)
+
+        shapes = {"u": arm.dof, "q": arm.dof, "wrench": 6}
+        self.drive = Kernel(efforts, shapes, finite_only=True).prepare().call
+        arm._kernels.inverse_dynamics.prepare()  # for the brake
+        arm._kernels.jacobian.prepare()
 
 
 class Plant:
     """Holds the true `t`, `q` and `qd`, and the `effort` of the last step.
 
     Set `wrench` to push the tip: a force and a torque along the base's axes.
+
+    A plant can be copied and pickled. The copy carries on exactly as the original would, and
+    neither affects the other. `copy.copy` shares the attributes that you add; `deepcopy` does not.
     """
+
+    # What a step, a reset or the user may change in place.
+    _STATE: tuple[str, ...] = (
+        *("q", "qd", "effort", "wrench"),
+        *("_contact", "_rng", "_on_the_way", "_held", "_skidding"),
+    )
 
     def __init__(
         self, arm: Arm, dt: float = 0.001, params: PlantParams | None = None, seed: int = 0
@@ -53,16 +90,19 @@ class Plant:
         self.dt, self._seed = float(dt), seed
         self.limits = params.limits_of(arm.limits)
         self._start = _start(arm, params)
-        self._arm = _scaled(arm, for_each_joint("mass_scale", params.mass_scale, arm.dof))
+        self._motors = _Motors(_true_arm(arm, params), self.limits.effort)
+        self._damping = arm.damping + for_each_joint("damping", params.damping, arm.dof)
         self._friction = arm.friction + for_each_joint("friction", params.friction, arm.dof)
         self._noise = np.array([[params.position_noise], [params.velocity_noise]])
         self._is_noisy = bool(self._noise.any())
-        shapes = {"u": arm.dof, "q": arm.dof, "wrench": 6}
-        self._drive = Kernel(self._efforts, shapes, finite_only=True).prepare().call
-        self._arm._kernels.inverse_dynamics.prepare()
-        self._arm._kernels.jacobian.prepare()
         self._prepare()
         self.reset()
+
+    def __copy__(self: P) -> P:
+        twin: Any = copy.copy(_Shallow(self))
+        for name in self._STATE:
+            setattr(twin, name, copy.deepcopy(getattr(self, name)))
+        return twin
 
     def reset(self) -> None:
         """Go back to the start, at rest, with the noise to come the same as the first time."""
@@ -73,6 +113,7 @@ class Plant:
         self._rng = np.random.default_rng(self._seed)
         self._on_the_way: collections.deque[Vector] = collections.deque()
         self._held: Vector | None = None
+        self._skidding = np.zeros(len(self.q), dtype=bool)
         self._sense()
 
     def measure(self) -> tuple[Vector, Vector]:
@@ -93,7 +134,7 @@ class Plant:
             u = self._brake()
         else:
             self._held = None
-        effort, total = self._drive(u, self.q, self.wrench)
+        effort, total = self._motors.drive(u, self.q, self.wrench)
         if effort.ndim > 1:
             raise ArmControlError(f"u must have shape {self.q.shape}, not {effort.shape}.")
         self._advance(total)
@@ -102,8 +143,12 @@ class Plant:
         self.t = self._steps * self.dt
         self._sense()
 
+    @property
+    def _arm(self) -> Arm:
+        return self._motors.arm
+
     def _prepare(self) -> None:
-        self._mechanics = Mechanics(self._arm, self.dt, self.limits, self._friction)
+        self._mechanics = Mechanics(self._arm, self.dt, self.limits, self._friction, self._damping)
 
     def _advance(self, total: Vector) -> None:
         q, qd, contact, check = self._mechanics.step(self.q, self.qd, self._contact, total)
@@ -120,23 +165,36 @@ class Plant:
             "Set effort_limit, or lower the gains."
         )
 
-    def _efforts(self, u: Vector, q: Vector, wrench: Vector) -> tuple[Vector, Vector]:
-        """Return what the motors give, and that with the push added."""
-        effort = clip(u, -self.limits.effort, self.limits.effort)
-        return effort, effort + wrench @ self._arm.jacobian(q)
-
     def _brake(self) -> Vector:
         """Stop as a critically damped spring would, and stay there."""
         rate = min(_BRAKE_RATE, 0.3 / self.dt)
         if self._held is None:
-            self._held = np.clip(self.q + self.qd / rate, self.limits.lower, self.limits.upper)
+            self._held, self._skidding = self.q, np.ones(len(self.q), dtype=bool)
+        if skids := self._skidding.any():
+            ahead = np.clip(self.q + self.qd / rate, self.limits.lower, self.limits.upper)
+            self._held = np.where(self._skidding, ahead, self._held)
         qdd = rate * (rate * (self._held - self.q) - 2 * self.qd)
         push = self.wrench @ self._arm.jacobian(self.q)
-        return self._arm.inverse_dynamics(self.q, self.qd, qdd) - push
+        u = self._arm.inverse_dynamics(self.q, self.qd, qdd) - push
+        if skids:
+            # A heavy rotor takes longer to stop than the spring allows. It is held where it does
+            # stop: pulled back with all the motor's effort, it would swing to and fro.
+            self._skidding &= np.abs(u) > self.limits.effort
+        return u
 
     def _sense(self) -> None:
         if self._is_noisy:
             self._error = self._noise * self._rng.standard_normal((2, len(self.q)))
+
+
+class _Shallow:
+    """Makes `copy.copy` treat a plant as any object, with a subclass's slots and state hooks."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return self._plant.__reduce_ex__(protocol)
 
 
 def _start(arm: Arm, params: PlantParams) -> Vector:
@@ -152,12 +210,16 @@ def _start(arm: Arm, params: PlantParams) -> Vector:
     return q
 
 
-def _scaled(arm: Arm, factors: Vector) -> Arm:
-    if (factors == 1).all():
+def _true_arm(arm: Arm, params: PlantParams) -> Arm:
+    """Return `arm` with the plant's masses and armature. A heavier load leaves the rotors alone."""
+    factors = for_each_joint("mass_scale", params.mass_scale, arm.dof)
+    armature = for_each_joint("armature", params.armature, arm.dof)
+    if (factors == 1).all() and not armature.any():
         return arm
     bodies = tuple(
         dataclasses.replace(body, mass=body.mass * factor, inertia=body.inertia * factor)
         for body in arm.chain.bodies
         for factor in [float(factors[body.coordinate])]
     )
-    return Arm(dataclasses.replace(arm.chain, bodies=bodies), arm.gravity)
+    chain = dataclasses.replace(arm.chain, bodies=bodies)
+    return Arm(chain.with_armature(arm.armature + armature), arm.gravity)
