@@ -30,6 +30,8 @@ ARGUMENTS = {
     "robot": ("", "two_link, three_link (if empty), seven_link, a URDF or xacro, a package:// URL"),
     "tip": ("", "The link to control. Empty: the evident end of the arm"),
     "base": ("", "The link that goals are given in. Empty: the root"),
+    "total_mass": ("", "The arm's mass in kg, for a URDF without inertials"),
+    "joint_limits": ("", "Further limits, in a file like MoveIt's joint_limits.yaml"),
     "plant": ("", "simulator (if empty), mujoco, or none to drive a robot that is already running"),
     "controller": ("", "The first controller in charge, such as pd (if empty), lqr or spsa"),
     "task": (
@@ -38,6 +40,12 @@ ARGUMENTS = {
     ),
     "params_file": ("", "A ROS 2 parameter file, laid over those in config/"),
     "namespace": ("", "The namespace of the nodes, which also prefixes their TF frames"),
+    "state_topic": ("", "The topic of the arm's states. Empty: joint_states"),
+    "frame_prefix": (
+        "",
+        "Before a link's name in TF, or none. Empty: the namespace, or a running robot's own",
+    ),
+    "use_sim_time": ("", "true to follow /clock, for a simulator that may be slow or paused"),
     "rviz": ("true", "Whether to open RViz"),
 }
 
@@ -52,7 +60,9 @@ def generate_launch_description() -> LaunchDescription:
 
 def _start_nodes(context) -> list:
     given = {name: LaunchConfiguration(name).perform(context) or None for name in ARGUMENTS}
-    given["rviz"] = evaluate_condition_expression(context, [LaunchConfiguration("rviz")])
+    for name in ("rviz", "use_sim_time"):
+        if given[name]:
+            given[name] = evaluate_condition_expression(context, [LaunchConfiguration(name)])
     # An including file may have pushed a namespace, which belongs in the TF prefix too.
     pushed = context.launch_configurations.get("ros_namespace")
     given["namespace"] = prefix_namespace(pushed, given["namespace"])

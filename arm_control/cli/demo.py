@@ -97,7 +97,7 @@ def _take_turn(session: Session, name: str, legs: list[Leg], least_s: float) -> 
 def _switch(session: Session, name: str) -> None:
     arm = session.arm
     moving = arm.time + _SWITCH_AFTER_S
-    session.wait_for(lambda: arm.time >= moving, "joint_states", _PATIENCE_S)
+    session.wait_for(lambda: arm.time >= moving, "the arm's next state", _PATIENCE_S)
     answer = session.client.switch(name)
     session.wait_for(answer.done, f"the switch to {name}", _PATIENCE_S)
     if not answer.result().success:

@@ -12,9 +12,11 @@ from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.graph import Graph, describe_graph, installed_program
 
+_GRAPH_FLAGS = ("plant", "namespace", "state_topic", "frame_prefix", "use_sim_time")
+
 
 def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
-    """Add the shared flags, --plant, --namespace and --headless."""
+    """Add the shared flags, and those that only a graph of nodes has."""
     add_shared_arguments(parser, task)
     parser.add_argument(
         "--plant",
@@ -22,6 +24,21 @@ def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> No
         help="simulator (the default), mujoco, or none to drive a robot that is already running",
     )
     parser.add_argument("--namespace", metavar="NAME", help="of the nodes and their TF frames")
+    parser.add_argument(
+        "--state-topic", metavar="TOPIC", help="of the arm's states (default: joint_states)"
+    )
+    parser.add_argument(
+        "--frame-prefix",
+        metavar="TEXT",
+        help="before a link's name in TF, such as left/ or none "
+        "(default: the namespace, or with --plant none the robot's own)",
+    )
+    parser.add_argument(
+        "--use-sim-time",
+        action="store_true",
+        default=None,
+        help="follow /clock, for a simulator that may be slow or paused",
+    )
     parser.add_argument("--headless", action="store_true", help="open no window, serve no page")
 
 
@@ -43,5 +60,5 @@ def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
     if not (viewer or args.headless):
         hint = "To see the arm in a browser: pip install 'arm_control[viewer]'"
         warnings.warn(hint, ArmControlWarning, 2)
-    flags = given(args, *SCENARIO_FLAGS, "plant", "namespace")
+    flags = given(args, *SCENARIO_FLAGS, *_GRAPH_FLAGS)
     return describe_graph(args.params, rviz=rviz, viewer=viewer, **flags, **options)

@@ -12,11 +12,11 @@ from collections.abc import Mapping
 from typing import Any
 
 # The flags that override a parameter of the same name.
-SCENARIO_FLAGS = ("robot", "tip", "base", "controller", "seed")
+SCENARIO_FLAGS = ("robot", "tip", "base", "total_mass", "joint_limits", "controller", "seed")
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "reach") -> None:
-    """Add --robot --tip --base --controller --task --params --seed --json."""
+    """Add the `SCENARIO_FLAGS`, --task, --params and --json."""
     add = parser.add_argument
     add(
         "--robot",
@@ -25,6 +25,13 @@ def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "re
     )
     add("--tip", metavar="LINK", help="the link to control (default: the evident end of the arm)")
     add("--base", metavar="LINK", help="the link that goals are given in (default: the root)")
+    add(
+        "--total-mass",
+        metavar="KG",
+        type=_kilograms,
+        help="the arm's mass, to spread over the links of a URDF that has no inertials",
+    )
+    add("--joint-limits", metavar="FILE", help="further limits, in MoveIt's joint_limits.yaml")
     add("--controller", metavar="NAME", help="a controller, such as pd (the default), lqr or spsa")
     add(
         "--task",
@@ -45,10 +52,7 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def seconds(text: str) -> float:
     """Parse a positive time, as an argparse `type`."""
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
+    value = _number(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"must be a positive number of seconds, not {text!r}")
     return value
@@ -57,6 +61,19 @@ def seconds(text: str) -> float:
 def print_json(result: Mapping[str, Any]) -> None:
     """Print strict JSON on one line: arrays become lists, and NaN and infinity become null."""
     print(json.dumps(_plain(result), allow_nan=False))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _kilograms(text: str) -> float:
+    if not 0 <= (value := _number(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a mass in kg, such as 4.5, not {text!r}")
+    return value
 
 
 def _seed(text: str) -> int:

@@ -26,7 +26,7 @@ _START_S = 300.0  # Only a node that hangs takes this long; one that fails is no
 _ROBOT_S = 30.0
 _RECENT_REPORTS = 8
 _TAKEN = (
-    "Something already publishes joint_states here. Stop it, or start this arm apart from it, "
+    "Something already publishes {} here. Stop it, or start this arm apart from it, "
     "with --namespace or another ROS_DOMAIN_ID. To drive it, pass --plant none."
 )
 
@@ -52,7 +52,10 @@ class Session:
         deadline = time.monotonic() + timeout
         while not condition():
             if time.monotonic() > deadline:
-                raise RunFailedError(f"Gave up waiting for {what} after {timeout:.0f} s.")
+                if not self._graph.may_pause:
+                    raise RunFailedError(f"Gave up waiting for {what} after {timeout:.0f} s.")
+                self.status.note(f"Still waiting for {what}. Is the simulator paused?")
+                deadline = math.inf
             self.client.spin(_POLL_S)
             self._check_processes()
             if self._up:
@@ -62,14 +65,15 @@ class Session:
                 if older and not self._graph.simulated:
                     raise ArmControlError(DRIVEN)
                 if self._graph.simulated and (older or self.client.count_plants() > 1):
-                    raise ArmControlError(_TAKEN)
+                    raise ArmControlError(_TAKEN.format(self._graph.state_topic))
 
     def wait_until_up(self) -> None:
         """Wait until every controller is ready, and one is in charge."""
         client = self.client
         if not self._graph.simulated:
             joints = ", ".join(self._graph.scenario.arm.joint_names)
-            self.wait_for(lambda: self.arm.state, f"joint_states with {joints}", _ROBOT_S)
+            states = f"{self._graph.state_topic} with {joints}"
+            self.wait_for(lambda: self.arm.state, states, _ROBOT_S)
         self.wait_for(client.controllers_are_up, "the controllers", _START_S)
         self.wait_for(lambda: self.arm.ready, "a controller to take charge", _START_S)
         stale = client.counters
@@ -120,7 +124,7 @@ def start(graph: Graph) -> Iterator[Session]:
         deadline = time.monotonic() + _DISCOVERY_S
         while graph.simulated and time.monotonic() < deadline:
             if client.count_plants():
-                raise ArmControlError(_TAKEN)
+                raise ArmControlError(_TAKEN.format(graph.state_topic))
             time.sleep(_POLL_S)
         for node in graph.nodes:
             if node not in idle:

@@ -21,7 +21,12 @@ from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
 P = TypeVar("P", bound=Parameters)
 
-_ARM_KEYS = ("robot", "tip", "base", "gravity")
+# What every node must see alike.
+_ARM_KEYS = ("robot", "tip", "base", "gravity", "total_mass", "joint_limits")
+_NAME_KEYS = ("state_topic", "frame_prefix")
+# The overrides that `values_of` shows. `arm` and the other fields hold the rest.
+_LAID_OVER_FILES = ("total_mass", "joint_limits", *_NAME_KEYS, "use_sim_time")
+_CONSTRAINTS = ("goal_time", "stopped_velocity_tolerance", "*.goal", "*.trajectory")
 
 
 def library_parameters() -> Known:
@@ -36,10 +41,12 @@ def library_parameters() -> Known:
         "rate": param(1000.0, "Hz", "", low=1.0).metadata["spec"],
         "seed": param(0, "", "", low=0).metadata["spec"],
     }
+    tolerance = param(0.0, "", "", low=0).metadata["spec"]
+    constraints = {f"constraints.{name}": tolerance for name in _CONSTRAINTS}
     return {
         "simulator": PlantParams.specs() | loop,
         "watchdog": {**controller_class("pd").Params.specs(), "command_joints": None},
-        "supervisor": LimitParams.specs() | choices,
+        "supervisor": LimitParams.specs() | choices | constraints,
         "kinematics": {},
         **{f"{name}_controller": controller_class(name).Params.specs() for name in names},
     }
@@ -61,25 +68,39 @@ class Scenario:
     def load(
         cls, params_file: str | Path | None = None, namespace: str = "", **overrides: Any
     ) -> Scenario:
-        """Read a parameter file, and lay `robot tip base controller plant seed` over it."""
+        """Read a parameter file, and lay `overrides` over it.
+
+        They are those of config/arm.yaml, `controller`, `plant`, `seed` and `use_sim_time`.
+        """
         settings = load_settings(params_file, library_parameters())
         values = settings.for_node("simulator", namespace)
         for node in settings.known:
             theirs = settings.for_node(node, namespace)
-            for key in _ARM_KEYS:
+            for key in (*_ARM_KEYS, *_NAME_KEYS):
                 if theirs[key] != values[key]:
                     raise ArmControlError(
                         f"{params_file}: simulator and {node} differ in {key}. Every node must "
                         "see the same arm, so set it under /**."
                     )
+        laid = {key: overrides.pop(key) for key in _LAID_OVER_FILES if key in overrides}
+        if isinstance(laid.get("joint_limits"), Path):
+            laid["joint_limits"] = str(laid["joint_limits"])
+        settings = settings.overridden(laid) if laid else settings
+        values = settings.for_node("simulator", namespace)
         values["controller"] = settings.for_node("supervisor", namespace)["controller"]
         values |= overrides
         controller_class(values["controller"])  # Refuse a wrong name before anything compiles.
         if values["seed"] < 0:
             raise ArmControlError(f"seed must be 0 or more, not {values['seed']}.")
         arm = Arm.from_urdf(
-            values["robot"], values["tip"] or None, values["base"] or None, values["gravity"]
+            values["robot"],
+            values["tip"] or None,
+            values["base"] or None,
+            values["gravity"],
+            total_mass=values["total_mass"] or None,
+            joint_limits=values["joint_limits"] or None,
         )
+        settings.check_joint_names(arm.joint_names, namespace)
         settings.check_lengths(arm.dof, namespace)
         dt = 1.0 / values["rate"]
         controller, seed, plant = values["controller"], values["seed"], values["plant"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,6 +19,8 @@ Known: TypeAlias = "Mapping[str, Collection[str] | Mapping[str, Spec | None]]"
 _Specs: TypeAlias = "dict[str, Spec | None]"
 
 _WILDCARDS = ("*", "**")
+# As joint_trajectory_controller names a joint's tolerances. The joint's name may hold dots.
+_OF_A_JOINT = re.compile(r"(constraints)\.(.+)\.(goal|trajectory)")
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,31 @@ class Settings:
 
     def for_node(self, name: str, namespace: str = "") -> dict[str, Any]:
         """Return the values for one node, each of a type that a ROS parameter can hold."""
-        entries = self._entries(name, namespace)
-        values = {key: _clean(entry, self.known[name][key]) for key, entry in entries.items()}
+        entries, specs = self._entries(name, namespace), self.known.get(name, {})
+        values = {key: _clean(entry, specs[_declared_as(key)]) for key, entry in entries.items()}
         # An empty list means "not set", and ROS cannot tell its type.
         return {key: value for key, value in values.items() if value != []}
+
+    def overridden(self, values: Mapping[str, Any]) -> Settings:
+        """Return these settings with `values` for every node, whatever the files say."""
+        entries = tuple(Entry(key, value, None, "an argument") for key, value in values.items())
+        return replace(self, sections=(*self.sections, Section("/**", entries, "the arguments")))
+
+    def check_joint_names(self, joint_names: Sequence[str], namespace: str = "") -> None:
+        """Refuse, by file and line, a parameter of a joint that the arm does not have."""
+        for name in self.known:
+            for key, entry in self._entries(name, namespace).items():
+                if (match := _OF_A_JOINT.fullmatch(key)) and match[2] not in joint_names:
+                    raise ArmControlError(
+                        f"{entry.where}: the arm has no joint {match[2]!r}. "
+                        f"{suggest(match[2], joint_names)}"
+                    )
 
     def check_lengths(self, dof: int, namespace: str = "") -> None:
         """Refuse, by file and line, a per-joint list that does not fit an arm of `dof` joints."""
         for name, specs in self.known.items():
             for key, entry in self._entries(name, namespace).items():
-                spec = specs[key]
+                spec = specs[_declared_as(key)]
                 if spec and spec.per_joint and (value := spec.check(key, entry.value)):
                     for_each_joint(f"{entry.where}: {key}", value, dof)
 
@@ -49,7 +67,7 @@ class Settings:
             for section in self.sections
             if _matches(_pattern_tokens(section.pattern), path)
             for entry in section.entries
-            if entry.key in self.known.get(name, {})
+            if _declared_as(entry.key) in self.known.get(name, {})
         }
 
 
@@ -101,14 +119,20 @@ def _check(section: Section, known: Mapping[str, _Specs]) -> None:
     else:
         raise ArmControlError(f"{section.where}: there is no node {name!r}. {suggest(name, known)}")
     for entry in section.entries:
-        takers = [node for node in nodes if entry.key in known[node]]
+        declared = _declared_as(entry.key)
+        takers = [node for node in nodes if declared in known[node]]
         if not takers:
-            others = [node for node in known if entry.key in known[node]]
+            others = [node for node in known if declared in known[node]]
             keys = sorted({key for node in nodes for key in known[node]})
             hint = f"It belongs to {', '.join(others)}." if others else _hint(entry.key, keys)
             raise ArmControlError(f"{entry.where}: {owner} {entry.key!r}. {hint}")
         for node in takers:
-            _clean(entry, known[node][entry.key])
+            _clean(entry, known[node][declared])
+
+
+def _declared_as(key: str) -> str:
+    """Return the name under which a key is known: with `*` in place of a joint's name."""
+    return match.expand(r"\1.*.\3") if (match := _OF_A_JOINT.fullmatch(key)) else key
 
 
 def _hint(key: str, keys: Collection[str]) -> str:

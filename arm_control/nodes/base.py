@@ -24,7 +24,7 @@ from rclpy.timer import Timer
 
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
-from arm_control.nodes import priority
+from arm_control.nodes import names, priority
 from arm_control.nodes.transport import without_shared_memory
 from arm_control.parameters import Parameters, Spec, param
 
@@ -44,6 +44,12 @@ class RobotParams(Parameters):
     tip: str = param("", "", "The link to control. Empty: the evident one.")
     base: str = param("", "", "The link that the chain starts from. Empty: the root.")
     gravity: tuple[float, ...] = param((0.0, 0.0, -9.81), "m/s²", "In the URDF root's frame.")
+    total_mass: float = param(0.0, "kg", "For a URDF without inertials. 0: not set.", low=0)
+    joint_limits: str = param("", "", "A joint_limits.yaml, as MoveIt's. Empty: none.")
+    state_topic: str = param(names.DEFAULT_STATE_TOPIC, "", "The topic of the arm's states.")
+    frame_prefix: str = param(
+        names.AUTOMATIC_PREFIX, "", "Goes before a link's name in TF. auto: the namespace and '/'."
+    )
 
 
 @priority.background()
@@ -143,15 +149,38 @@ def _plain(value: object) -> object:
 
 
 def load_arm(node: Node) -> Arm:
-    """Declare `robot`, `tip`, `base` and `gravity`, and return the arm that they name."""
+    """Declare the `RobotParams`, and return the arm that they name."""
     params = declare(node, RobotParams)
-    return Arm.from_urdf(params.robot, params.tip or None, params.base or None, params.gravity)
+    names.checked_state_topic(params.state_topic, node.get_namespace())
+    names.chosen_frame_prefix(params.frame_prefix, node.get_namespace())
+    return Arm.from_urdf(
+        params.robot,
+        params.tip or None,
+        params.base or None,
+        params.gravity,
+        total_mass=params.total_mass or None,
+        joint_limits=params.joint_limits or None,
+    )
+
+
+def state_topic(node: Node) -> str:
+    """Return the name of the topic that carries the arm's states."""
+    return _declared(node, "state_topic", names.DEFAULT_STATE_TOPIC)
 
 
 def frame_prefix(node: Node) -> str:
-    """Return what goes before a link's name in TF: "left/" in the namespace /left, else ""."""
-    namespace: str = node.get_namespace().strip("/")
-    return f"{namespace}/" if namespace else ""
+    """Return what goes before a link's name in TF: by default "left/" in the namespace /left."""
+    choice = _declared(node, "frame_prefix", names.AUTOMATIC_PREFIX)
+    return names.chosen_frame_prefix(choice, node.get_namespace())
+
+
+def accepted_prefix(node: Node) -> str:
+    """Return what may go before a link's name in a request: if TF has no prefix, the namespace."""
+    return frame_prefix(node) or names.namespace_prefix(node.get_namespace())
+
+
+def _declared(node: Node, name: str, default: str) -> str:
+    return str(node.get_parameter(name).value) if node.has_parameter(name) else default
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], object], **kwargs: Any) -> Timer:

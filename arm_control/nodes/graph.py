@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -16,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from arm_control.controllers import controller_names
+from arm_control.description import resolve_url
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tasks import check_task_name
 from arm_control.model import LimitParams
+from arm_control.nodes.names import checked_namespace, checked_state_topic, chosen_frame_prefix
 from arm_control.nodes.rviz import fitted_config
 from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
@@ -34,8 +35,6 @@ ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
 
 # Ctrl-C in the middle of an import prints a traceback. Each node sets its own handler later.
 _DEAF_TO_CTRL_C = ("/bin/sh", "-c", 'trap "" INT; exec "$@"', "sh")
-
-_NAMESPACE = re.compile(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -85,6 +84,16 @@ class Graph:
         """Whether the plant is one of the nodes, and not a robot that is already running."""
         return self.scenario.plant != NO_PLANT
 
+    @property
+    def state_topic(self) -> str:
+        """The topic of the arm's states, as the user named it."""
+        return str(self.scenario.values_of("simulator")["state_topic"])
+
+    @property
+    def may_pause(self) -> bool:
+        """Whether the plant is another's simulator, whose time may stand still for ever."""
+        return not self.simulated and self.scenario.values_of("watchdog").get("use_sim_time", False)
+
 
 def describe_graph(
     params_file: str | Path | None = None,
@@ -99,10 +108,10 @@ def describe_graph(
 ) -> Graph:
     """Check the settings and the robot, and return the nodes to start.
 
-    `overrides` are `robot`, `tip`, `base`, `controller` and `seed`. Whatever is None is left to
-    the parameter files. The first controller in charge is started even if `controllers` lacks it.
+    `overrides` are those of `Scenario.load`. Whatever is None is left to the parameter files.
+    The first controller in charge is started even if `controllers` lacks it.
     """
-    namespace = _checked_namespace(namespace or "")
+    namespace = checked_namespace(namespace or "")
     if plant and plant not in PLANTS:
         raise ArmControlError(f"There is no plant {plant!r}. {suggest(plant, PLANTS)}")
     if task:
@@ -114,7 +123,6 @@ def describe_graph(
         overrides["robot"] = running_robot.find_robot(namespace, overrides.get("robot"))
     given = {name: value for name, value in overrides.items() if value is not None}
     scenario = Scenario.load(params_file, namespace, **given)
-    arm = scenario.arm
 
     supervisor = scenario.values_of("supervisor")
     names = controllers or supervisor.get("controllers") or controller_names()
@@ -122,30 +130,32 @@ def describe_graph(
 
     # What the nodes must agree on is read once, and handed to each.
     simulator = scenario.values_of("simulator")
-    robot = {"robot": arm.chain.robot.address, "tip": arm.tip, "base": arm.base}
-    robot["gravity"] = simulator["gravity"]
+    robot = _shared_parameters(scenario)
     loop = {"rate": simulator["rate"], "seed": scenario.seed}
     if "priority" in simulator:
         loop["priority"] = simulator["priority"]
+
+    to_states = {"joint_states": robot["state_topic"]}
 
     def ours(module: str, name: str = "", essential: bool = False, **values: Any) -> NodeSpec:
         name = name or module
         program = [sys.executable, "-m", f"arm_control.nodes.{module}"]
         parameters = scenario.values_of(name) | robot | values
-        return NodeSpec(name, program, parameters, essential=essential)
+        return NodeSpec(name, program, parameters, to_states, essential=essential)
 
     simulated = plant != NO_PLANT
     drivers = [ours("controller", f"{name}_controller", controller=name, **loop) for name in names]
     if simulated:
         plant_class(scenario.plant)  # A missing extra is refused before anything starts.
-        plants = [ours("simulator", essential=True, plant=scenario.plant, **loop)]
+        clock: dict[str, Any] = {"publish_clock": True} if overrides.get("use_sim_time") else {}
+        plants = [ours("simulator", essential=True, plant=scenario.plant, **loop, **clock)]
     else:
         running_robot.check_settings(scenario, names)
         # Neither is essential: an arm that the other holds is safer than one that is let go.
         watchdog = ours("watchdog", **loop)
         backup = {**watchdog.parameters, "backup": True}
         plants = [watchdog, replace(watchdog, name="backup_watchdog", parameters=backup)]
-        to_watchdog = {"joint_efforts": "controller_efforts"}
+        to_watchdog = {**to_states, "joint_efforts": "controller_efforts"}
         drivers = [replace(node, remappings=to_watchdog) for node in drivers]
 
     # A running robot has its own description and TF.
@@ -177,6 +187,23 @@ def installed_program(package: str) -> str | None:
     return None
 
 
+def _shared_parameters(scenario: Scenario) -> dict[str, Any]:
+    """Return the `RobotParams`, with paths that hold in the nodes' working directory too."""
+    arm, values = scenario.arm, scenario.values_of("simulator")
+    limits = values["joint_limits"]
+    chosen_frame_prefix(values["frame_prefix"], scenario.namespace)
+    return {
+        "robot": arm.chain.robot.address,
+        "tip": arm.tip,
+        "base": arm.base,
+        "gravity": values["gravity"],
+        "total_mass": values["total_mass"],
+        "joint_limits": limits and str(resolve_url(limits).absolute()),
+        "state_topic": checked_state_topic(values["state_topic"], scenario.namespace),
+        "frame_prefix": values["frame_prefix"],
+    }
+
+
 def _displays(scenario: Scenario, namespace: str, rviz: bool, with_frames: bool) -> list[NodeSpec]:
     """Return robot_state_publisher and RViz, where they are installed."""
     arm, prefix = scenario.arm, f"{namespace}/" if namespace else ""
@@ -198,12 +225,3 @@ def _displays(scenario: Scenario, namespace: str, rviz: bool, with_frames: bool)
     elif rviz:
         warnings.warn("rviz2 is not installed, so no window opens.", ArmControlWarning, 3)
     return nodes
-
-
-def _checked_namespace(namespace: str) -> str:
-    if not _NAMESPACE.fullmatch(namespace.strip("/")):
-        raise ArmControlError(
-            f"{namespace!r} is not a ROS namespace. Use letters, digits and underscores, "
-            "starting with a letter, as in 'left' or 'cell_1/left'."
-        )
-    return namespace.strip("/")

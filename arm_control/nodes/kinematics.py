@@ -13,7 +13,7 @@ from rclpy.node import Node
 from arm_control.arrays import Array, Vector, checked, require_finite
 from arm_control.errors import ArmControlError, suggest
 from arm_control.model import AXES, axis_rows, rank_and_manipulability
-from arm_control.nodes.base import frame_prefix, load_arm, run_node
+from arm_control.nodes.base import accepted_prefix, load_arm, run_node, state_topic
 from arm_control.nodes.conversions import (
     frame_pose,
     from_pose,
@@ -106,7 +106,7 @@ class KinematicsNode(Node):
         else:
             start = self._latest_state("start").q
         frame = frame_pose(
-            request.target.header.frame_id, frame_prefix(self), arm.link_poses(start)
+            request.target.header.frame_id, accepted_prefix(self), arm.link_poses(start)
         )
         target = frame @ from_pose("target.pose", request.target.pose)
         solution = arm.inverse_kinematics(target, start, axes=list(request.axes or arm.axes))
@@ -121,7 +121,7 @@ class KinematicsNode(Node):
 
     def _link(self, name: str) -> str:
         """Take a link's TF frame for the link too."""
-        link = name.lstrip("/").removeprefix(frame_prefix(self))
+        link = name.lstrip("/").removeprefix(accepted_prefix(self))
         links = self._arm.chain.robot.links
         return link if link in links and name not in links else name
 
@@ -164,8 +164,8 @@ class KinematicsNode(Node):
         while (state := self._sampler.latest()) is None:
             if time.monotonic() >= deadline:
                 raise ArmControlError(
-                    f"{field} is empty, and no state of the arm has come on joint_states. "
-                    f"Give a {field}, or start the plant."
+                    f"{field} is empty, and no state of the arm has come on "
+                    f"{state_topic(self)}. Give a {field}, or start the plant."
                 )
             self._waiter.wait(deadline - time.monotonic(), self._sampler.inbox)
         return state

@@ -16,6 +16,7 @@ from arm_control.description.transforms import rigid
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.nodes import qos
+from arm_control.nodes.base import state_topic
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
 from arm_control.nodes.inbox import Inbox
 from arm_control.nodes.sampling import State, StateAssembler
@@ -42,7 +43,7 @@ class Feed:
         self._assembler = StateAssembler(arm.joint_names)
         self._goal = Goal()
         self._heard = time.monotonic()
-        self._states = Inbox(node, JointState, "joint_states", qos.STREAM_IN)
+        self._states = Inbox(node, JointState, state_topic(node), qos.STREAM_IN)
         self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
         self._names = Inbox(node, String, "active_controller", qos.LATCHED)
         self._reports = Inbox(node, DiagnosticArray, "/diagnostics", qos.RELIABLE)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from rclpy.node import Node
 
-from arm_control.nodes.base import declare, load_arm, steady_timer
+from arm_control.nodes.base import declare, load_arm, state_topic, steady_timer
 from arm_control.parameters import Parameters, param
 from arm_control.viewer.feed import Feed
 from arm_control.viewer.gains import Gains
@@ -131,7 +131,7 @@ class ViewerNode(Node):
 
     def _show_status(self, feed: Feed) -> None:
         if feed.silent or feed.state is None:
-            status = "Waiting for joint_states"
+            status = f"Waiting for {state_topic(self)}"
         else:
             doing = "holding" if feed.goal_pose is None else f"{1e3 * feed.error:.1f} mm to go"
             status = f"{feed.controller or 'No controller'}: {doing}"
