@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from arm_control.arrays import Array
-from arm_control.errors import ArmControlError, suggest
+from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
@@ -22,17 +21,13 @@ from arm_control.nodes.conversions import NANOSECONDS, joint_order, to_nanosecon
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.goal_messages import from_goal_message
 from arm_control.nodes.sampling import State
+from arm_control.nodes.tolerances import QUANTITIES, Tolerances, UnknownJointError
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
 try:
     from control_msgs.action import FollowJointTrajectory as Follow
 except ImportError:
     Follow = None
-
-# For a goal that leaves them at zero. MoveIt wants the next plan to start within 0.01 rad.
-_GOAL_TOLERANCE = 0.005  # rad or m
-_GOAL_TIME_NS = 3 * NANOSECONDS
-_QUANTITIES = ("position", "velocity")
 
 
 class _Refusal(ArmControlError):
@@ -49,8 +44,9 @@ class _Attempt:
     start: int  # The stamp from which the path's time counts.
     path: Spline
     end: int | None  # The stamp at which it ends. A single point's is for the controller to plan.
-    path_tolerance: Array  # A row for each of _QUANTITIES.
+    path_tolerance: Array  # A row for each of QUANTITIES.
     goal_tolerance: Array
+    goal_time: float  # s
 
 
 class TrajectoryServer:
@@ -60,6 +56,7 @@ class TrajectoryServer:
         self._names = arm.joint_names
         self._keeper = keeper
         self._attempts: list[_Attempt] = []
+        self._tolerances = Tolerances(node, arm.joint_names)
         if Follow is None:
             return
         Spline.through(np.zeros(1), arm.home[None])  # Compile now, not at the first goal.
@@ -96,8 +93,15 @@ class TrajectoryServer:
         """Make the request the arm's goal, or raise and leave the arm with the old one."""
         request, keeper = handle.request, self._keeper
         self._check_request(request)
-        path_tolerance = self._tolerances(request.path_tolerance, math.inf)
-        goal_tolerance = self._tolerances(request.goal_tolerance, _GOAL_TOLERANCE)
+        try:
+            path_tolerance = self._tolerances.on_path(request.path_tolerance)
+            goal_tolerance = self._tolerances.at_goal(request.goal_tolerance)
+        except UnknownJointError as error:
+            raise _Refusal(Follow.Result.INVALID_JOINTS, str(error)) from None
+        goal_time = self._tolerances.goal_time(
+            to_nanoseconds(request.goal_time_tolerance) / NANOSECONDS,
+            _length(request.trajectory) / NANOSECONDS,
+        )
         keeper.submit(request.trajectory)
 
         message, state = keeper.goal, keeper.state
@@ -110,48 +114,26 @@ class TrajectoryServer:
             assert isinstance(goal, TrajectoryGoal)
             start, path = to_nanoseconds(message.start), _path(goal, state)
             end = start + round(path.end * NANOSECONDS)
-        return _Attempt(handle, message, Future(), start, path, end, path_tolerance, goal_tolerance)
+        return _Attempt(
+            handle, message, Future(), start, path, end, path_tolerance, goal_tolerance, goal_time
+        )
 
     def _check_request(self, request: Any) -> None:
         """Make the checks that have a code of their own, and those that a topic's goal lacks."""
         trajectory, state = request.trajectory, self._keeper.state
         if request.multi_dof_trajectory.points:
             raise ArmControlError("The arm has no joints for a multi_dof_trajectory.")
-        if to_nanoseconds(request.goal_time_tolerance) < 0:
-            raise ArmControlError("goal_time_tolerance is negative.")
         try:
             joint_order(trajectory.joint_names, self._names)
         except ArmControlError as error:
             raise _Refusal(Follow.Result.INVALID_JOINTS, str(error)) from None
-        start = to_nanoseconds(trajectory.header.stamp)
-        length = to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
+        start, length = to_nanoseconds(trajectory.header.stamp), _length(trajectory)
         if state and start and length > 0 and start + length < state.stamp:
             ago = (state.stamp - start - length) / NANOSECONDS
             raise _Refusal(
                 Follow.Result.OLD_HEADER_TIMESTAMP,
                 f"The trajectory ended {ago:.3f} s ago on the clock of joint_states.",
             )
-
-    def _tolerances(self, given: Sequence[Any], position: float) -> Array:
-        """Zero leaves a tolerance at its default, and -1 lifts it."""
-        table = np.array([[position], [math.inf]]).repeat(len(self._names), axis=1)
-        for entry in given:
-            if entry.name not in self._names:
-                raise _Refusal(
-                    Follow.Result.INVALID_JOINTS,
-                    f"A tolerance names no joint of the arm: {entry.name!r}. "
-                    + suggest(entry.name, self._names),
-                )
-            for row, quantity in zip(table, _QUANTITIES):
-                value = getattr(entry, quantity)
-                if not (value >= 0 or value == -1):
-                    raise ArmControlError(
-                        f"The {quantity} tolerance of {entry.name!r} is {value:g}. "
-                        "It must be positive, 0 for the default, or -1 for none."
-                    )
-                if value:
-                    row[self._names.index(entry.name)] = math.inf if value == -1 else value
-        return table
 
     def _conclude(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
         """Return the attempt's code and message, or None while it goes on."""
@@ -176,13 +158,13 @@ class TrajectoryServer:
             return (codes.PATH_TOLERANCE_VIOLATED, breach) if breach else None
         if not (breach := self._breach(error, attempt.goal_tolerance)):
             return codes.SUCCESSFUL, "Reached."
-        leeway = to_nanoseconds(attempt.handle.request.goal_time_tolerance) or _GOAL_TIME_NS
-        return (codes.GOAL_TOLERANCE_VIOLATED, breach) if now > attempt.end + leeway else None
+        late = now - attempt.end > attempt.goal_time * NANOSECONDS
+        return (codes.GOAL_TOLERANCE_VIOLATED, breach) if late else None
 
     def _breach(self, error: Array, tolerance: Array) -> str:
         for row, joint in np.argwhere(np.abs(error) > tolerance):
             return (
-                f"The {_QUANTITIES[row]} of {self._names[joint]!r} is off by "
+                f"The {QUANTITIES[row]} of {self._names[joint]!r} is off by "
                 f"{abs(error[row, joint]):.3g}; its tolerance is {tolerance[row, joint]:g}."
             )
         return ""
@@ -198,6 +180,10 @@ class TrajectoryServer:
             point.positions, point.velocities = table[:, order].tolist()
             point.time_from_start.sec, point.time_from_start.nanosec = divmod(elapsed, NANOSECONDS)
         return feedback
+
+
+def _length(trajectory: Any) -> int:
+    return to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
 
 
 def _path(goal: TrajectoryGoal, state: State) -> Spline:
