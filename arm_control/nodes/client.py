@@ -15,6 +15,8 @@ from rclpy.task import Future
 
 from arm_control.model import Arm
 from arm_control.nodes import qos
+from arm_control.nodes.base import state_topic
+from arm_control.nodes.names import DEFAULT_STATE_TOPIC
 from arm_control.nodes.remote import RemoteArm
 from arm_control.nodes.visitor import visit
 from arm_control_interfaces.srv import ListControllers, SwitchController
@@ -62,8 +64,8 @@ class Client:
         self.remote.update()
 
     def count_plants(self) -> int:
-        """Return how many publishers of joint_states have been discovered."""
-        return int(self.node.count_publishers(self._prefix + "joint_states"))
+        """Return how many publishers of the arm's states have been discovered."""
+        return int(self.node.count_publishers(state_topic(self.node)))
 
     def controllers_are_up(self) -> bool:
         """Tell whether the supervisor has seen all its controllers ready. Call it until it has."""
@@ -87,9 +89,10 @@ class Client:
 
 
 @contextlib.contextmanager
-def connect(arm: Arm, namespace: str) -> Iterator[Client]:
-    """Join the ROS graph."""
+def connect(arm: Arm, namespace: str, topic: str = DEFAULT_STATE_TOPIC) -> Iterator[Client]:
+    """Join the ROS graph, in which the arm's states come on `topic`."""
     with visit(namespace) as node:
+        node.declare_parameter("state_topic", topic)
         executor = SingleThreadedExecutor(context=node.context)
         try:
             yield Client(node, executor, arm)

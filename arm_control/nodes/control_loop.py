@@ -55,7 +55,10 @@ class Channels:
 
 
 class ControlLoop:
-    """One activation of a controller, on its own thread. `on_exit` is called as it ends."""
+    """One activation of a controller, on its own thread. `on_exit` is called as it ends.
+
+    If the plant `may_pause`, a silence does not drop the goal. A gap in the stamps still does.
+    """
 
     def __init__(
         self,
@@ -63,12 +66,14 @@ class ControlLoop:
         pilot: Pilot,
         channels: Channels,
         priority: int,
+        may_pause: bool,
         on_exit: Callable[[], None],
     ) -> None:
         self.ready = threading.Event()  # Set once it commands, could at any moment, or has ended.
         self.running = True
         self._pilot = pilot
         self._channels = channels
+        self._may_pause = may_pause
         self._on_exit = on_exit
         self._logger = node.get_logger()
         self._waiter = Waiter(node)
@@ -213,7 +218,7 @@ class ControlLoop:
             if now >= self._next_heartbeat:
                 self._others.close()  # It takes most of a step, and the first steps must plan.
                 stateless += 1
-                if stateless == _HEARTBEATS_TO_STALE_GOAL:
+                if stateless == _HEARTBEATS_TO_STALE_GOAL and not self._may_pause:
                     self._pilot.drop_goal(STATES_STOPPED)
                 self._heartbeat()
             elif self._pilot.goal_id != self._reported_goal:

@@ -14,14 +14,14 @@ import rclpy
 from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
-from rclpy.parameter import Parameter
 
 from arm_control.controllers import controller_class, make_controller
 from arm_control.errors import ArmControlError, ArmControlWarning
-from arm_control.nodes.base import declare, load_arm, run_node
+from arm_control.nodes.base import declare, load_arm, run_node, state_topic
 from arm_control.nodes.control_loop import Channels, ControlLoop
 from arm_control.nodes.pilot import Pilot
 from arm_control.nodes.priority import priority_param
+from arm_control.nodes.sim_time import take_use_sim_time
 from arm_control.parameters import Parameters, param
 
 NODE_SUFFIX = "_controller"
@@ -45,11 +45,8 @@ class ControllerNode(LifecycleNode):
 
     def __init__(self, name: str) -> None:
         law = controller_class(name)
-        # Time comes from the states' stamps, simulated or not. Following /clock as well would
-        # cost even an idle controller a tenth of a core.
-        super().__init__(
-            name + NODE_SUFFIX, parameter_overrides=[Parameter("use_sim_time", value=False)]
-        )
+        super().__init__(name + NODE_SUFFIX)
+        self._may_pause = take_use_sim_time(self)
         arm = load_arm(self)
         params = declare(self, ControllerNodeParams)
         gains = declare(self, law.Params, self._on_change)
@@ -67,15 +64,24 @@ class ControllerNode(LifecycleNode):
         self.trigger_configure()
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        """Succeed once the loop commands, or has followed the controller that does."""
+        """Succeed once the loop commands, or has followed the controller that does.
+
+        Under a simulator that is slow or paused, it is enough that the loop waits for states.
+        """
         self._loop = ControlLoop(
-            self, self._pilot, self._channels, self._priority, self._loop_ended.trigger
+            self,
+            self._pilot,
+            self._channels,
+            self._priority,
+            self._may_pause,
+            self._loop_ended.trigger,
         )
-        if self._loop.ready.wait(_ACTIVATION_TIMEOUT_S) and self._loop.running:
+        ready = self._loop.ready.wait(_ACTIVATION_TIMEOUT_S) or self._may_pause
+        if ready and self._loop.running:
             return TransitionCallbackReturn.SUCCESS
         if self._loop.running:
             self.get_logger().error(
-                f"Cannot activate: joint_states does not bring {self._pilot.joint_names}, "
+                f"Cannot activate: {state_topic(self)} does not bring {self._pilot.joint_names}, "
                 "or something else is publishing joint_efforts that do not answer them."
             )
         self._stop_loop()

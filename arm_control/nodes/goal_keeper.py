@@ -18,13 +18,16 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.motion import PointGoal, PoseGoal
 from arm_control.nodes import qos
-from arm_control.nodes.base import frame_prefix
+from arm_control.nodes.base import accepted_prefix, frame_prefix, state_topic
 from arm_control.nodes.conversions import frame_pose, from_pose, from_xyz
 from arm_control.nodes.goal_messages import ArmGoal, from_trajectory, to_goal_message
 from arm_control.nodes.sampling import State, StateSampler
+from arm_control.nodes.sim_time import SimClock
 from arm_control_interfaces.msg import Goal
 
 _SILENT_CHECKS = 20
+_SILENT_S = 1.0  # The same, in simulated time.
+_PAUSED_CHECKS = 5
 _CHECKS_AFTER_A_STALL = 40
 
 
@@ -35,11 +38,14 @@ class GoalKeeper:
         self.goal = Goal()
         self.state: State | None = None
         self.note = ""  # What was wrong with the last goal, if anything.
+        self.no_states = f"No {state_topic(node)} are arriving."
         self._arm = arm
         self._limits = limits
-        self._prefix = frame_prefix(node)
+        self._prefix, self._accepted_prefix = frame_prefix(node), accepted_prefix(node)
         self._logger = node.get_logger()
+        self._clock = SimClock(node, bool(node.get_parameter("use_sim_time").value))
         self._silence = self._waking = 0
+        self._stopped = False
         self._checked = math.inf
         self._early: Callable[[], None] | None = None
         self._sampler = StateSampler(node, arm.joint_names)
@@ -55,8 +61,15 @@ class GoalKeeper:
 
     @property
     def states_flow(self) -> bool:
-        """Whether the plant has been heard from lately."""
-        return self.state is not None and self._silence < _SILENT_CHECKS
+        """Whether the plant has been heard from lately, by its own clock if it is simulated."""
+        return self.state is not None and not self._stopped
+
+    def is_paused(self) -> bool:
+        """Tell whether no state has come for a while, as simulated time has not brought one."""
+        if self._silence < _PAUSED_CHECKS or not self._clock.rules(self.state):
+            return False
+        self._sample()
+        return self._silence > 0 and self.states_flow
 
     @property
     def has_just_woken(self) -> bool:
@@ -69,7 +82,9 @@ class GoalKeeper:
         then, self._checked = self._checked, time.monotonic()
         self._waking = _CHECKS_AFTER_A_STALL if self._checked - then > 1.0 else self._waking - 1
         self._sample()
-        if self.state and self._silence == _SILENT_CHECKS:
+        silent = self.states_flow and self._silence >= _SILENT_CHECKS
+        if silent and not self._clock.explains_silence(self.state, _SILENT_S):
+            self._stopped = True
             self.hold("joint_states have stopped")
         if self.state and self._early:
             early, self._early = self._early, None
@@ -87,7 +102,7 @@ class GoalKeeper:
         self._sample()
         state = self.state
         if state is None or not self.states_flow:
-            raise ArmControlError("No joint_states are arriving.")
+            raise ArmControlError(self.no_states)
         goal = self._read(message, state)
         goal.check(self._arm, self._limits)
         self._early, self.note, self._waking = None, "", 0
@@ -108,7 +123,9 @@ class GoalKeeper:
     def _read(self, message: Any, state: State) -> Any:
         if isinstance(message, JointTrajectory):
             return from_trajectory(message, self._arm.joint_names, state.stamp)
-        frame = frame_pose(message.header.frame_id, self._prefix, self._arm.link_poses(state.q))
+        frame = frame_pose(
+            message.header.frame_id, self._accepted_prefix, self._arm.link_poses(state.q)
+        )
         if isinstance(message, PoseStamped):
             return PoseGoal(frame @ from_pose("pose", message.pose))
         return PointGoal(frame[:3] @ np.append(from_xyz("point", message.point), 1.0))
@@ -134,6 +151,7 @@ class GoalKeeper:
     def _sample(self) -> None:
         if state := self._sampler.take():
             previous, self.state, self._silence = self.state, state, 0
+            self._stopped = False
             if previous and previous.restarts != state.restarts:
                 self.hold("the plant has restarted")
 

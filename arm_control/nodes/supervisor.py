@@ -53,7 +53,9 @@ class SupervisorNode(Node):
         self._keeper = GoalKeeper(self, arm, params.limits_of(arm.limits))
         self._reach = ReachServer(self, arm, self._keeper)
         self._trajectories = TrajectoryServer(self, arm, self._keeper)
-        self._board = Switchboard(self, names, params.controller, self._on_fault)
+        self._board = Switchboard(
+            self, names, params.controller, self._on_fault, self._keeper.is_paused
+        )
         self._fault = ""
         self._last_active = ""
         self._first = params.controller
@@ -97,7 +99,8 @@ class SupervisorNode(Node):
     def _drop_orphaned_goal(self) -> None:
         """Keep a controller that comes long after a loss from setting the arm off again."""
         goal_id, checks = self._orphan
-        if goal_id and goal_id == self._keeper.goal.id and not self._board.active:
+        orphaned = goal_id and goal_id == self._keeper.goal.id and not self._board.active
+        if orphaned and not self._keeper.is_paused():
             self._orphan = goal_id, checks + 1
             if checks == _CHECKS_FOR_A_FALLBACK:
                 self._keeper.hold("no controller has taken it over")
@@ -140,7 +143,7 @@ class SupervisorNode(Node):
         active, note = self._board.active, self._keeper.note
         warning = self._board.status.warning if self._board.status else ""
         if not self._keeper.states_flow:
-            level, message = DiagnosticStatus.ERROR, "No joint_states are arriving."
+            level, message = DiagnosticStatus.ERROR, self._keeper.no_states
         elif not active:
             level, message = DiagnosticStatus.ERROR, self._fault or self._why_none()
         elif self._fault:
@@ -151,6 +154,8 @@ class SupervisorNode(Node):
             level, message = DiagnosticStatus.WARN, f"{active} warns: {warning}"
         else:
             level, message = DiagnosticStatus.OK, f"{active} is in charge."
+        if self._keeper.is_paused():
+            message += " The simulator is paused."
         now = time.monotonic()
         if (message, active, note) != self._reported or now >= self._next_report:
             self._reported, self._next_report = (message, active, note), now + _REPORT_PERIOD_S

@@ -31,7 +31,10 @@ _QUEUE_S = 15.0
 
 
 class Switchboard:
-    """Call `check` 20 times a second. `on_fault(name, cause, raised)` hears of each loss."""
+    """Call `check` 20 times a second. `on_fault(name, cause, raised)` hears of each loss.
+
+    While `is_paused()`, no controller can be expected to take the arm over.
+    """
 
     def __init__(
         self,
@@ -39,11 +42,14 @@ class Switchboard:
         names: Sequence[str],
         first: str,
         on_fault: Callable[[str, str, bool], None],
+        is_paused: Callable[[], bool],
     ) -> None:
         self.names = list(names)
         self.active = ""
         self._candidates = [first]
         self._on_fault = on_fault
+        self._is_paused = is_paused
+        self._deferred = ""  # The controller to switch to once the simulator runs.
         self._logger = node.get_logger()
         self._busy = False
         self._statuses: dict[str, ControllerStatus] = {}
@@ -85,7 +91,12 @@ class Switchboard:
         for name, status in list(self._statuses.items()):
             if name != self.active and (self.active or status.fault):
                 self._dismiss(name)
-        if states_flow and not self._statuses:
+        if self._deferred and not self._is_paused():
+            try:
+                await self.switch(self._deferred)
+            except ArmControlError as error:
+                self._logger.warning(f"Did not switch: {error}")
+        elif states_flow and not self._statuses:
             await self._bring_in()
 
     async def switch(self, name: str) -> str:
@@ -93,13 +104,20 @@ class Switchboard:
         name = name.removesuffix(NODE_SUFFIX)
         if name not in self.names:
             raise ArmControlError(f"There is no controller {name!r}. {suggest(name, self.names)}")
-        if not await self._until(lambda: not self._busy, _QUEUE_S):
+        if not await self._until(lambda: not self._busy, _QUEUE_S, simulated=True):
             raise ArmControlError("Another switch is still under way.")
         self._adopt()
+        self._deferred = ""
         if name == self.active:
             return f"{name} is already in charge."
         self._busy = True
         try:
+            if not (self._is_paused() and self.is_running(name)):
+                await self._activate(name)
+            if self._is_paused():  # It must follow the old one first, or it would jolt the arm.
+                self._dismiss(name)
+                self._deferred = name
+                return f"{name} takes over once the simulator runs."
             await self._hand_over(name)
         except ArmControlError:
             self._dismiss(name)
@@ -117,14 +135,15 @@ class Switchboard:
         return [await self._state(name) for name in self.names]
 
     async def _hand_over(self, name: str) -> None:
-        await self._activate(name)
         if not await self._until(lambda: name in self._statuses, _DISCOVERY_S):
             raise ArmControlError(f"{name}{NODE_SUFFIX} sends nothing on controller_status.")
         old = self.active
         # With none in charge, the first may be just coming in.
         for other in {old, *self._statuses} - {name, ""}:
             self._dismiss(other)
-        await self._until(lambda: self._commands(name) or self._fault(name), _TRANSITION_S)
+        await self._until(
+            lambda: self._commands(name) or self._fault(name), _TRANSITION_S, simulated=True
+        )
         if not self._commands(name):
             cause = self._fault(name) or "See its log."
             if old:
@@ -226,11 +245,18 @@ class Switchboard:
         client.remove_pending_request(future)
         return None
 
-    async def _until(self, condition: Callable[[], object], timeout: float) -> bool:
-        """Let other callbacks run until `condition` holds. Return False if it never did."""
+    async def _until(
+        self, condition: Callable[[], object], timeout: float, simulated: bool = False
+    ) -> bool:
+        """Let other callbacks run until `condition` holds. Return False if it never did.
+
+        A `simulated` timeout starts afresh after a pause of the simulator.
+        """
         deadline = time.monotonic() + timeout
         self._read_statuses()
         while not condition():
+            if simulated and self._is_paused():
+                deadline = time.monotonic() + timeout
             if time.monotonic() > deadline:
                 return False
             if self._poll.is_canceled():

@@ -18,10 +18,13 @@ from sensor_msgs.msg import JointState
 from arm_control.arrays import Vector
 from arm_control.controllers import Controller
 from arm_control.nodes import qos
+from arm_control.nodes.base import state_topic
 from arm_control.nodes.command_port import CommandPort
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.rate_check import RateCheck
 from arm_control.nodes.sampling import State, StateAssembler
+from arm_control.nodes.sim_time import SimClock
 from arm_control_interfaces.msg import Handover
 
 _POLL_S = 0.005
@@ -38,17 +41,25 @@ class WatchLoop:
     """Commands the robot itself, by `holder`, once others have not for `timeout` seconds.
 
     For the watchdog, the others are the controllers. For its `backup`, it is the watchdog.
+    Under a simulator, the seconds are those of the states' stamps and of `clock`.
     """
 
     def __init__(
-        self, node: Node, port: CommandPort, holder: Controller, timeout: float, backup: bool
+        self,
+        node: Node,
+        port: CommandPort,
+        holder: Controller,
+        clock: SimClock,
+        timeout: float,
+        backup: bool,
     ) -> None:
         self.state: State | None = None
         self.holding = True
         self.takeovers = 0
         self.steps = 0  # states heard
         self.late = 0  # of those, the ones that no controller answered before the next
-        self.period = math.nan  # s between the last two states, by their stamps
+        self.rate_check = RateCheck(1.0 / holder.dt)
+        self._clock = clock
         self._port = port
         self._holder = holder
         self._names = holder.arm.joint_names
@@ -56,7 +67,7 @@ class WatchLoop:
         self._logger = node.get_logger()
         self._waiter = Waiter(node)
         self._assembler = StateAssembler(self._names)
-        self._states = Inbox(node, JointState, "joint_states", _STATES)
+        self._states = Inbox(node, JointState, state_topic(node), _STATES)
         self._efforts = None
         if backup:
             port.listen()
@@ -66,6 +77,7 @@ class WatchLoop:
         self._state_time = self._command_time = self._deaf_until = -math.inf
         self._awake = math.inf
         self._answered = True
+        self._unanswered_since: State | None = None  # Kept only in simulated time.
         self._left = False  # Whether the last command needs no feedback.
         self._origin = 0
         self._held: collections.deque[tuple[float, Vector, Vector]] = collections.deque()
@@ -73,28 +85,31 @@ class WatchLoop:
     @property
     def states_flow(self) -> bool:
         """Whether the robot has been heard from within the timeout."""
-        return time.monotonic() < self._state_time + self._timeout
+        fresh = time.monotonic() < self._state_time + self._timeout
+        return fresh or self._clock.explains_silence(self.state, self._timeout)
 
     def run_once(self, obey: bool = True) -> None:
         """Wait for the next thing to do, and do it. Without `obey`, controllers are ignored."""
         if self._efforts is None:
             self._back_up()
             return
-        if self.holding:
+        last, simulated = self.state, self._clock.rules(self.state)
+        if self.holding or simulated:
             self._waiter.wait(_POLL_S, self._states, self._efforts)
         else:
             self._waiter.wait(self._command_time + self._timeout - time.monotonic(), self._efforts)
         now = time.monotonic()
-        if now > self._awake + self._timeout + _STALL_S:
+        is_new = self._read_states()
+        stall = self._timeout + _STALL_S
+        if now > self._awake + stall and (not simulated or self._seconds_since(last) > stall):
             self._dismiss_controller(now)
         self._awake, obey = now, obey and now >= self._deaf_until
-        is_new = self._read_states()
         efforts = self._efforts.take()
         if obey and any(map(self._pass_on, reversed(efforts))):
             self._stand_down()
         elif self.holding:
             self._hold(is_new)
-        elif not obey or time.monotonic() >= self._command_time + self._timeout:
+        elif not obey or self._command_is_overdue():
             self._take_over()
             self._hold(self.states_flow)
 
@@ -129,9 +144,23 @@ class WatchLoop:
             self._stand_down()
         elif self.holding:
             self._hold(self._read_states())
-        elif time.monotonic() >= self._command_time + self._timeout:
-            self._take_over()
-            self._read_states()  # These have waited for who knows how long, so get no answer.
+        else:
+            if self._clock.rules(self.state):
+                self._read_states()
+            if self._command_is_overdue():
+                self._take_over()
+                self._read_states()  # These have waited for who knows how long, so get no answer.
+
+    def _command_is_overdue(self) -> bool:
+        if not self._clock.rules(self.state):
+            return time.monotonic() >= self._command_time + self._timeout
+        since, state = self._unanswered_since, self.state
+        if since is None or state is None or since.restarts != state.restarts:
+            self._unanswered_since = since = state
+        return self._seconds_since(since) >= self._timeout or not self.states_flow
+
+    def _seconds_since(self, then: State | None) -> float:
+        return (self.state.stamp - then.stamp) / NANOSECONDS if then and self.state else 0.0
 
     def _dismiss_controller(self, now: float) -> None:
         """A controller that went unheard has wound up against the backup, and would jolt the arm.
@@ -152,7 +181,7 @@ class WatchLoop:
             if self.state and state.restarts != self.state.restarts:
                 self._restart_holder()
             elif self.state and state.stamp > self.state.stamp:
-                self.period = (state.stamp - self.state.stamp) / NANOSECONDS
+                self.rate_check.add((state.stamp - self.state.stamp) / NANOSECONDS)
             self.steps += 1
             self.late += not self._answered and math.isfinite(self._command_time)
             self.state, self._state_time, self._answered = state, time.monotonic(), False
@@ -185,6 +214,7 @@ class WatchLoop:
 
     def _stand_down(self) -> None:
         self.holding, self._command_time = False, time.monotonic()
+        self._unanswered_since = None
 
     def _take_over(self) -> None:
         # A watchdog that has left the arm knew better than its backup does what holds it.

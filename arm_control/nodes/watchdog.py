@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import collections
 import contextlib
 import signal
-import statistics
 import sys
 import threading
 import time
@@ -14,16 +12,16 @@ from dataclasses import asdict, dataclass
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 
 from arm_control.controllers.pd import Pd, PdParams
 from arm_control.nodes import qos
-from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
+from arm_control.nodes.base import declare, load_arm, run_node, state_topic, steady_timer
 from arm_control.nodes.command_port import CommandPort
 from arm_control.nodes.conversions import to_diagnostics
 from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.priority import priority_param, urgent
 from arm_control.nodes.running_robot import require_effort_limits
+from arm_control.nodes.sim_time import SimClock, take_use_sim_time
 from arm_control.nodes.watch_loop import WatchLoop
 from arm_control.parameters import Parameters, param
 
@@ -33,7 +31,6 @@ _SHORTEST_TIMEOUT = 2.5  # periods
 _BACKUP_DELAY = 1.4
 # The backup parks after the watchdog, and both must end before a launcher loses patience at 5 s.
 _PARKING_S = 2.5
-_RATE_MISMATCH = 1.5
 _JOINTS = ParameterDescriptor(
     description="The order of a Float64MultiArray. Not set: send a JointState.",
     read_only=True,
@@ -60,8 +57,8 @@ class WatchdogNode(Node):
     _thread: threading.Thread | None = None  # For `destroy_node`, should `__init__` raise.
 
     def __init__(self) -> None:
-        # Timeouts are in wall time, and all else comes from the states' stamps.
-        super().__init__("watchdog", parameter_overrides=[Parameter("use_sim_time", value=False)])
+        super().__init__("watchdog")
+        clock = SimClock(self, take_use_sim_time(self))
         arm = load_arm(self)
         self._params = params = declare(self, WatchdogParams)
         gains = declare(self, PdParams)
@@ -73,13 +70,12 @@ class WatchdogNode(Node):
         holder.reset()
         timeout = max(params.command_timeout, _SHORTEST_TIMEOUT / params.rate)
         self._delay = _BACKUP_DELAY if params.backup else 1.0
-        self._loop = WatchLoop(self, port, holder, timeout * self._delay, params.backup)
+        self._loop = WatchLoop(self, port, holder, clock, timeout * self._delay, params.backup)
 
         self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
         self._takeovers = 0
-        self._periods: collections.deque[float] = collections.deque(maxlen=9)
         self._running = True
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -116,7 +112,10 @@ class WatchdogNode(Node):
                 "Standing by." if backup else "Passing efforts on.",
             )
         elif not loop.states_flow:
-            level, message = DiagnosticStatus.ERROR, "No joint_states bring all the arm's joints."
+            level, message = (
+                DiagnosticStatus.ERROR,
+                f"No {state_topic(self)} bring all the arm's joints.",
+            )
         elif backup:
             level, message = DiagnosticStatus.ERROR, "Holding the arm: the watchdog is silent."
         else:
@@ -124,8 +123,12 @@ class WatchdogNode(Node):
         if loop.holding and loop.state and loop.takeovers > self._takeovers:
             self._takeovers = loop.takeovers
             self.get_logger().warning(message)
-        if not backup:
-            self._check_rate()
+        if not backup and (rate := loop.rate_check.wrong_rate):
+            self.get_logger().warning(
+                f"{state_topic(self)} come at {rate:.0f} Hz, but the controllers expect "
+                f"{self._params.rate:g} Hz. Set rate under /**.",
+                once=True,
+            )
         report = to_diagnostics(
             self,
             level,
@@ -136,18 +139,6 @@ class WatchdogNode(Node):
             wall_s=round(time.monotonic() - self._started, 6),
         )
         self._diagnostics.publish(report)
-
-    def _check_rate(self) -> None:
-        if self._loop.period > 0:
-            self._periods.append(self._loop.period)
-        if len(self._periods) == self._periods.maxlen:
-            rate, expected = 1.0 / statistics.median(self._periods), self._params.rate
-            if not 1 / _RATE_MISMATCH < rate / expected < _RATE_MISMATCH:
-                self.get_logger().warning(
-                    f"joint_states come at {rate:.0f} Hz, but the controllers expect "
-                    f"{expected:g} Hz. Set rate under /**.",
-                    once=True,
-                )
 
 
 def main() -> int:

@@ -162,3 +162,12 @@ def start_with_a_fallback(graph):
     graph.start("supervisor", controllers=["pd", "lqr"])
     graph.start("simulator", priority=0)
     return ArmProbe(graph)
+
+
+def start_on_running_robot(graph, controllers, **values):
+    """Start the nodes that the plant `none` needs, with `values` for each."""
+    for name in controllers:
+        graph.start(f"{name}_controller", remap=["joint_efforts:=controller_efforts"], **values)
+    graph.start("supervisor", controller=controllers[0], controllers=controllers, **values)
+    watchdog = graph.start("watchdog", priority=0, **values).args
+    graph.run("backup_watchdog", [*watchdog, "-r", "__node:=backup_watchdog", "-p", "backup:=true"])

@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 from rclpy.qos import qos_profile_system_default
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
@@ -18,6 +19,7 @@ from arm_control.nodes.inbox import Inbox, Waiter
 
 COMMANDS = "forward_effort_controller/commands"
 _REPEAT_S = 0.004
+_ANSWER_S = 0.1
 
 
 class StandInRobot:
@@ -91,9 +93,12 @@ class StandInRobot:
         self.plant.step(None if self.command is None else self.command + gravity)
         self.stamp += round(self.plant.dt * 1e9)
 
+    def _measure(self):
+        return self.plant.measure()
+
     def _publish(self):
         # The broadcaster has every joint of the robot, in an order of its own.
-        q, qd = self.plant.measure()
+        q, qd = self._measure()
         message = JointState(
             name=["finger", *self._arm.joint_names[::-1]],
             position=[0.0, *q[::-1].tolist()],
@@ -102,3 +107,44 @@ class StandInRobot:
         )
         message.header.stamp, message.header.frame_id = to_stamp(self.stamp), "base_link"
         self._states.publish(message)
+
+
+class StandInSimulator(StandInRobot):
+    """A simulator such as Gazebo: it publishes /clock, runs slowly, and can be paused.
+
+    Before each step it waits a while for a command, and then for `lag` seconds.
+    Until it `obeys`, a controller of its own keeps the arm where it is put.
+    """
+
+    def __init__(self, node, arm, plant, wraps=False):
+        super().__init__(node, arm, plant)
+        self.stamp = 10**9
+        self.lag = 0.0
+        self.paused = False
+        self.obeys = True
+        self.trace = []  # For each step: the sender of the command, q and q̇.
+        self._wraps = wraps
+        self._clock = node.create_publisher(Clock, "/clock", 1)
+
+    def _run(self):
+        while self._running:
+            if self.paused:
+                time.sleep(_REPEAT_S)
+                continue
+            self._clock.publish(Clock(clock=to_stamp(self.stamp)))
+            if self.reports:
+                self._publish()
+            # Longer than a loaded machine needs for an answer, which would else count as missing.
+            self._waiter.wait(_ANSWER_S if self.reports else _REPEAT_S, self._commands)
+            time.sleep(self.lag)
+            self._read_commands()
+            if self.obeys:
+                self._step()
+            else:
+                self.stamp += round(self.plant.dt * 1e9)
+            self.trace.append((self.sender, self.plant.q.copy(), self.plant.qd.copy()))
+
+    def _measure(self):
+        q, qd = self.plant.measure()
+        wrapped = (q + np.pi) % (2 * np.pi) - np.pi
+        return np.where(self._arm.continuous & self._wraps, wrapped, q), qd
