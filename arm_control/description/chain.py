@@ -50,6 +50,7 @@ class Chain:
 
     `frames` gives each link of the robot as a body's index (-1: the base) and a 4x4 pose in
     that body. `massless_links` are the links of the bodies that have no mass at all.
+    `guessed_mass` is the total from which the inertials were guessed, if they were.
     """
 
     robot: Robot
@@ -60,6 +61,7 @@ class Chain:
     frames: Frames
     root_from_base: Array
     massless_links: tuple[str, ...]
+    guessed_mass: float | None = None
 
     def joint_positions(self, q: object) -> dict[str, float]:
         """Return the position of every movable joint of the robot, locked and mimic ones too."""
@@ -89,6 +91,11 @@ class Chain:
                 )
         bodies = (replace(body, armature=totals.get(body.joint, 0.0)) for body in self.bodies)
         return replace(self, bodies=tuple(bodies))
+
+    def with_robot(self, robot: Robot) -> Chain:
+        """Return the same arm in a robot that differs only in its masses and limits."""
+        moving = [robot.joints[body.joint.name] for body in self.bodies]
+        return _assemble(robot, self.base, self.tip, [joint.name for joint in self.joints], moving)
 
     def __repr__(self) -> str:
         return f"<Chain of {len(self.joints)} joints from {self.base!r} to {self.tip!r}>"
@@ -226,7 +233,7 @@ def _assemble(
     bodies = []
     for index, joint in enumerate(moving):
         parent, origin = rebased(*mounts[index])
-        drive, whole = _drive(joint), _lumped(parts[index])
+        drive, whole = _drive(joint), lumped(parts[index])
         bodies.append(
             Body(
                 joint=joint,
@@ -264,7 +271,7 @@ def _place_links(robot: Robot, moving: list[Joint]) -> tuple[Frames, list[tuple[
     return frames, mounts
 
 
-def _lumped(parts: list[Inertial]) -> Inertial:
+def lumped(parts: list[Inertial]) -> Inertial:
     """Return the one body that `parts` make, by the parallel-axis theorem."""
     mass = sum(part.mass for part in parts)
     com, inertia = np.zeros(3), np.zeros((3, 3))

@@ -36,11 +36,11 @@ class Element(ElementTree.Element):
     line: int
 
 
-def read_file(path: Path) -> bytes:
-    """Return the file's bytes, stopping just past the size that `decode` accepts."""
+def read_file(path: Path, most: int = MAX_BYTES) -> bytes:
+    """Return the file's bytes, stopping just past the `most` that the caller accepts."""
     try:
         with path.open("rb") as file:
-            return file.read(MAX_BYTES + 1)
+            return file.read(most + 1)
     except OSError as error:
         raise ArmControlError(f"{path} cannot be read: {error.strerror}.") from error
 
@@ -52,7 +52,7 @@ def decode(data: str | bytes, source: str) -> str:
             f"{source} is larger than the limit of {MAX_BYTES // 2**20} MiB. "
             "Is it a robot description?"
         )
-    text, guessed = (data, False) if isinstance(data, str) else _decode_bytes(data, source)
+    text, guessed = (data, False) if isinstance(data, str) else decode_bytes(data, source)
     mended = mend(text, source)
     if guessed and not mended.isascii():
         warnings.warn(
@@ -64,7 +64,7 @@ def decode(data: str | bytes, source: str) -> str:
     return mended
 
 
-def _decode_bytes(data: bytes, source: str) -> tuple[str, bool]:
+def decode_bytes(data: bytes, source: str) -> tuple[str, bool]:
     """Return the text, and whether its encoding was a guess."""
     for opening, encoding in _WIDE_ENCODINGS:
         if re.match(opening, data):

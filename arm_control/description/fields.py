@@ -32,6 +32,11 @@ _MOST_SUBJECTS_LISTED = 8
 _MOST_NAMES_SPELL_CHECKED = 20  # The search for a near name is slow.
 
 
+def as_number(text: str) -> float | None:
+    """Return the one number that `text` spells, which may be infinite, or else None."""
+    return float(text) if _NUMBER.fullmatch(text.strip()) else None
+
+
 class Doubts:
     """The warnings about one file. A CAD export repeats its flaws, so each is given once."""
 
@@ -128,6 +133,18 @@ class Fields:
     ) -> float:
         """Return an attribute as a number. With no default, it must be there."""
         return self.numbers(attribute, 1, None if default is None else [default], bounded)[0]
+
+    def number_if_sound(self, attribute: str) -> float | None:
+        """Return an optional attribute. Most parsers skip it, so a flaw only gets a warning."""
+        text = self.element.get(attribute)
+        if text is None:
+            return None
+        if (value := as_number(text)) is None:
+            self.doubt(
+                f"has {attribute}={reprlib.repr(text)} in its <{self.element.tag}>, which is not "
+                "a number and is ignored."
+            )
+        return value
 
     def numbers(
         self,

@@ -9,6 +9,8 @@ import numpy as np
 
 from arm_control.description.fields import MAX_MAGNITUDE, Fields
 from arm_control.description.robot import Joint, Mimic
+from arm_control.description.rotors import with_franka_rotor
+from arm_control.description.stated_limits import RATES, with_rates, with_soft_limits
 from arm_control.errors import suggest
 
 _KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")
@@ -18,7 +20,7 @@ _DEFAULT_AXIS = (1.0, 0.0, 0.0)
 
 def read_joint(fields: Fields) -> Joint:
     """Read a <joint>. Its mimic, if any, is as written, and may name another mimic."""
-    fields.check_spelling("name", "type", *_TAGS)
+    fields.check_spelling("name", "type", "safety_controller", *_TAGS)
     kind = fields.text("type")
     if kind not in _KINDS:
         raise fields.error(f"has the unknown type {kind!r}. {suggest(kind.lower(), _KINDS)}")
@@ -46,7 +48,8 @@ def read_joint(fields: Fields) -> Joint:
             fields.element.remove(unused.element)
         return joint
     joint = _with_axis(replace(joint, mimic=_read_mimic(fields)), fields)
-    return _with_start(_with_dynamics(_with_limits(joint, fields), fields), fields)
+    joint = with_soft_limits(_with_limits(joint, fields), fields)
+    return _with_start(_with_dynamics(joint, fields), fields)
 
 
 def flawed(joint: Joint, fields: Fields, problem: str) -> Joint:
@@ -86,7 +89,7 @@ def _with_limits(joint: Joint, fields: Fields) -> Joint:
             f'is {joint.kind} but has no <limit>. Add <limit lower="" upper="" effort="" '
             'velocity=""/>' + (", or make it continuous." if joint.kind == "revolute" else ".")
         )
-    limit.check_spelling("lower", "upper", "effort", "velocity")
+    limit.check_spelling("lower", "upper", "effort", "velocity", *RATES)
     unset = []
     if joint.kind != "continuous":
         lower, upper = (limit.number(end, 0.0, bounded=False) for end in ("lower", "upper"))
@@ -109,7 +112,7 @@ def _with_limits(joint: Joint, fields: Fields) -> Joint:
             unset.append(name)
     if unset and joint.mimic is None:
         limit.doubt(f"has zero or missing limits ({', '.join(unset)}), which count as not set.")
-    return replace(joint, effort=maxima["effort"], velocity=maxima["velocity"])
+    return with_rates(replace(joint, effort=maxima["effort"], velocity=maxima["velocity"]), limit)
 
 
 def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
@@ -121,9 +124,11 @@ def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
     damping, friction = dynamics.number("damping"), dynamics.number("friction", 0.0)
     if min(damping, friction) < 0:
         return flawed(joint, dynamics, "has negative damping or friction. Make it zero or more.")
-    armature = dynamics.number("armature", 0.0)
-    if armature < 0:
-        return flawed(joint, dynamics, "has a negative armature. Make it zero or more.")
+    armature = dynamics.number_if_sound("armature") or 0.0
+    if not 0 <= armature <= MAX_MAGNITUDE:
+        dynamics.doubt("has an armature that is negative or too large, which is ignored.")
+        armature = 0.0
+    joint = with_franka_rotor(joint, dynamics)
     return replace(joint, damping=damping, friction=friction, armature=armature)
 
 

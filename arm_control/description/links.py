@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from arm_control.description.fields import Fields
@@ -47,15 +49,18 @@ def read_link(link: Fields, palette: Palette) -> Link:
             visuals.append(_read_visual(visual, palette))
         except ArmControlError as error:
             _leave_out(link, visual, error)
+    collisions = []
     for collision in link.children("collision"):
         try:
-            collision.origin()  # Unused here, but reading it rewrites it for others.
+            origin = collision.origin()
         except ArmControlError as error:
             _leave_out(link, collision, error)
-    element = link.element
-    return Link(
-        link.text("name"), element.source, element.line, _read_inertial(link), tuple(visuals)
-    )
+            continue
+        with contextlib.suppress(ArmControlError):  # Others may know the shape, such as a capsule.
+            geometry = _read_geometry(collision.required_child("geometry"))
+            collisions.append(Visual(origin, geometry, None))
+    name, element, inertial = link.text("name"), link.element, _read_inertial(link)
+    return Link(name, element.source, element.line, inertial, tuple(visuals), tuple(collisions))
 
 
 def _leave_out(link: Fields, shape: Fields, error: ArmControlError) -> None:

@@ -75,6 +75,7 @@ class Link:
     line: int
     inertial: Inertial | None
     visuals: tuple[Visual, ...]
+    collisions: tuple[Visual, ...] = ()
 
     @property
     def label(self) -> str:

@@ -10,6 +10,8 @@ from arm_control.description.fields import MAX_MAGNITUDE, Doubts, Fields
 from arm_control.description.joints import flawed, read_joint
 from arm_control.description.links import read_link, read_palette
 from arm_control.description.robot import Joint, Link, Mimic, Robot
+from arm_control.description.rotors import with_drake_rotors
+from arm_control.description.stated_limits import with_effort_ranges
 from arm_control.errors import ArmControlError, suggest
 
 MAX_LINKS = 2000
@@ -54,6 +56,7 @@ def read_robot(root: Element, source: str) -> Robot:
     palette = read_palette(robot)
     links = {name: read_link(fields, palette) for name, fields in link_fields.items()}
     joints = {name: read_joint(fields) for name, fields in joint_fields.items()}
+    joints = with_drake_rotors(with_effort_ranges(joints, robot), robot)
     root_link, joints = _as_tree(links, joints)
     links = {name: links[name] for name in (root_link, *(j.child for j in joints.values()))}
     for joint in joints.values():

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from arm_control.arrays import Array, Vector, checked
 from arm_control.description import Chain, build_chain, load_robot
+from arm_control.description.limits_file import with_joint_limits
+from arm_control.description.mass_guess import with_total_mass
 from arm_control.errors import ArmControlError
 from arm_control.model import kinematics
 from arm_control.model.axes import axis_rows, controllable_axes
@@ -19,6 +21,7 @@ from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
 from arm_control.model.kernels import ModelKernels
 from arm_control.model.limits import Limits, PlanningLimits, checked_limits
+from arm_control.model.soundness import warn_of_weak_efforts, with_needed_armature
 
 _GRAVITY = (0.0, 0.0, -9.81)
 _POSES_TO_JUDGE_AXES = 8
@@ -34,7 +37,7 @@ class Arm:
     def __init__(self, chain: Chain, gravity: ArrayLike = _GRAVITY) -> None:
         if not isinstance(chain, Chain):
             raise ArmControlError(f"Arm() takes a Chain, not {chain!r}. See Arm.from_urdf.")
-        self.chain = chain
+        self.chain = chain = with_needed_armature(chain)
         self.base, self.tip = chain.base, chain.tip
         self.joint_names = [joint.name for joint in chain.joints]
         self.dof = len(chain.joints)
@@ -82,12 +85,18 @@ class Arm:
         """Read a shipped arm's name, a URDF or xacro path, or a package:// URL.
 
         `gravity` is in the frame of the URDF's root link. `armature`, in kg m², is one number
-        or one for each joint, and takes the place of the URDF's.
+        or one for each joint, and takes the place of the URDF's. `total_mass`, in kg, is spread
+        over the links in place of their inertials. `joint_limits` names a joint_limits.yaml,
+        whose limits count where they are tighter than the URDF's.
         """
-        if total_mass or joint_limits:
-            raise ArmControlError("total_mass and joint_limits cannot be read yet.")
         chain = build_chain(load_robot(robot, xacro_args), tip, base)
-        return cls(chain if armature is None else chain.with_armature(armature), gravity)
+        if joint_limits is not None and joint_limits != "":  # which is how ROS spells none
+            chain = with_joint_limits(chain, joint_limits)
+        if total_mass is not None:
+            chain = with_total_mass(chain, total_mass)
+        arm = cls(chain if armature is None else chain.with_armature(armature), gravity)
+        warn_of_weak_efforts(arm.chain, arm.limits, chain.root_from_base[:3, :3].T @ arm.gravity)
+        return arm
 
     def __repr__(self) -> str:
         return f"<Arm of {self.dof} joints from {self.base!r} to {self.tip!r}>"

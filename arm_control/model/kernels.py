@@ -12,9 +12,9 @@ from arm_control.arrays import Vector
 from arm_control.codegen import Kernel, diagonal, solve_positive
 from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
 from arm_control.description import Chain
-from arm_control.errors import ArmControlError
 from arm_control.model import dynamics, kinematics, spatial
 from arm_control.model.geometry import Inertia
+from arm_control.model.soundness import require_mass
 
 
 class ModelKernels:
@@ -42,9 +42,8 @@ class ModelKernels:
 
     @functools.cached_property
     def _inertias(self) -> list[Inertia]:
-        inertias = dynamics.regrouped_inertias(self._chain)
-        _require_mass(self._chain, inertias)
-        return inertias
+        require_mass(self._chain)
+        return dynamics.regrouped_inertias(self._chain)
 
     def _mass_matrix(self, q: Vector) -> Any:
         if len(self._chain.bodies) > LONGEST_UNROLLED_SIDE:
@@ -79,27 +78,3 @@ class ModelKernels:
 
 def _plus_diagonal(matrix: Any, added: Any) -> Any:
     return matrix if isinstance(added, float) else matrix + diagonal(added)
-
-
-def _require_mass(chain: Chain, inertias: list[Inertia]) -> None:
-    """Refuse an arm with a motion that moves no mass, judged at a pose with nothing in line."""
-    q = np.random.default_rng(0).uniform(0.3, 1.3, len(chain.joints))
-    mass = spatial.mass_matrix(chain, inertias, q)
-    own = mass.diagonal()
-    free = own <= 1e-14 * own.max()
-    if not free.any():
-        values, vectors = np.linalg.eigh(mass / np.sqrt(np.outer(own, own)))
-        free = (values[0] < 1e-12) & (np.abs(vectors[:, 0]) > 0.01)
-    if free.any():
-        joints = ", ".join(repr(joint.name) for joint, bad in zip(chain.joints, free) if bad)
-        links = ", ".join(map(repr, chain.massless_links))
-        advice = (
-            f"These links have no mass: {links}. Give them an <inertial>."
-            if links
-            else "Give the links beyond an inertia about that axis."
-        )
-        where = chain.joints[int(free.argmax())]
-        raise ArmControlError(
-            f"{where.source}:{where.line}: the mass matrix is singular, so there are no "
-            f"dynamics: {joints} can move without moving any inertia. {advice}"
-        )
