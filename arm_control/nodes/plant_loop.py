@@ -14,6 +14,7 @@ from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Vector
 from arm_control.nodes import qos
+from arm_control.nodes.base import state_topic
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.outbox import Outbox
@@ -75,7 +76,7 @@ class PlantLoop:
 
         self._efforts = Inbox(node, JointState, "joint_efforts", qos.STREAM_IN)
         self._waiter = Waiter(node)
-        self._states = Outbox(node, JointState, "joint_states", qos.STREAM_OUT)
+        self._states = Outbox(node, JointState, state_topic(node), qos.STREAM_OUT)
         self._clock = None
         if params.publish_clock:
             self._clock = Outbox(node, Clock, "/clock", qos.STREAM_OUT)

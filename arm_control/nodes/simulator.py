@@ -13,7 +13,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from arm_control.errors import ArmControlError
 from arm_control.nodes import qos
-from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, steady_timer
+from arm_control.nodes.base import accepted_prefix, declare, load_arm, run_node, steady_timer
 from arm_control.nodes.conversions import frame_pose, from_wrench, to_diagnostics
 from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.plant_loop import PlantLoop, SimulatorParams
@@ -94,7 +94,9 @@ class SimulatorNode(Node):
             q = self._plant.q.copy()
         try:
             wrench = from_wrench("wrench", message.wrench)
-            frame = frame_pose(message.header.frame_id, frame_prefix(self), self._arm.link_poses(q))
+            frame = frame_pose(
+                message.header.frame_id, accepted_prefix(self), self._arm.link_poses(q)
+            )
         except ArmControlError as error:
             self.get_logger().warning(f"Refused external_wrench: {error}")
             return

@@ -12,6 +12,7 @@ pytest.importorskip("rclpy")
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import WrenchStamped
 from rosgraph_msgs.msg import Clock
+from scipy.linalg import expm
 from sensor_msgs.msg import JointState
 from support import urdf_text as urdf
 from support.ros import Graph
@@ -119,6 +120,18 @@ def test_lockstep_repeats_its_state_until_it_is_properly_answered(lockstep, bad)
     assert all(repeat == state for repeat in lockstep.run_for(0.005))
     assert (stamp_of(state), list(state.position)) == (0, [0.3, 0.4, 0.5])
     assert stamp_of(answer(lockstep, [0.0] * 3)) == STEP_NS
+
+
+def test_the_drives_are_parameters():
+    with Graph() as graph:
+        graph.start("simulator", lockstep=True, armature=[1.0, 2.0, 3.0], damping=50.0)
+        probe = ArmProbe(graph)
+        arm, push = probe.arm, np.array([9.0, -6.0, 3.0])
+        state = answer(probe, arm.gravity_torque(arm.home) + push)
+    # One step of (M + A) q̈ + D q̇ = push.
+    rates = -np.linalg.inv(arm.mass_matrix(arm.home) + np.diag([1, 2, 3])) * 50
+    expected = (np.eye(3) - expm(rates * 1e-3)) @ push / 50
+    np.testing.assert_allclose(state.velocity, expected, rtol=1e-4)
 
 
 def test_efforts_are_matched_by_name_and_limited(lockstep):
