@@ -17,6 +17,15 @@ _MARGIN = 0.02  # The share of a joint's range that is kept free at each end.
 _EFFORT_SHARE = 0.9  # Gravity may take this much of an effort limit.
 
 
+def softened(limits: Limits, arm: Arm) -> Limits:
+    """Narrow `limits` to the arm's soft limits, where it states any."""
+    soft, hard = arm.planning_limits, arm.limits
+    lower = np.where(soft.lower > hard.lower, soft.lower, -np.inf)
+    upper = np.where(soft.upper < hard.upper, soft.upper, np.inf)
+    lower, upper = np.clip([lower, upper], limits.lower, limits.upper)
+    return limits._replace(lower=lower, upper=upper)
+
+
 def fit_points(
     arm: Arm, limits: Limits, start: Vector, points: Array, turn: float, *, path: bool
 ) -> Array | None:

@@ -13,7 +13,7 @@ import numpy as np
 from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 from arm_control.experiments.output import user_path
-from arm_control.experiments.shapes import easiest_directions, fit_points, joint_box
+from arm_control.experiments.shapes import easiest_directions, fit_points, joint_box, softened
 from arm_control.experiments.waypoint_file import read_text, read_waypoints
 from arm_control.experiments.waypoints import joint_positions, timed_trajectory
 from arm_control.model import Arm, Limits
@@ -25,7 +25,9 @@ _TARGETS = 8
 _HOLDING_TIME = 2.0  # s
 _LAP_TIME = 4.0  # s, unless the arm's limits call for more
 _LAP_POINTS = 129
-_LIMIT_SHARE = 0.5  # of the velocity limits, and of the effort that gravity leaves
+_LIMIT_SHARE = (
+    0.5  # of the limits on speed, acceleration and jerk, and of the effort that gravity leaves
+)
 _PUSH_TIME = 1.5  # s, and as long again to recover
 _PUSH_ACCELERATION = 30.0  # rad/s² that a push would give the joint that yields most
 
@@ -91,6 +93,7 @@ def make_task(
 ) -> Task:
     """Lay out a task around `start_q`, within `limits` (the arm's own by default).
 
+    The task also keeps within `arm.planning_limits`; from beyond a soft limit, it first goes back.
     The seed turns the layout about the start. If `name` is a waypoint file, nothing is turned.
     """
     source = check_task_name(name)
@@ -100,7 +103,12 @@ def make_task(
     if name not in _TASKS:
         return Task(name, _through_waypoints(arm, limits, start, Path(source)))
     turn = float(np.random.default_rng(seed).uniform(0, 2 * np.pi))
-    return Task(name, _TASKS[name](arm, limits, start, turn))
+    soft = softened(limits, arm)
+    inside = np.clip(start, soft.lower, soft.upper)
+    legs = _TASKS[name](arm, soft, inside, turn)
+    if not np.array_equal(inside, np.clip(start, limits.lower, limits.upper)):
+        legs = _stops(arm, limits, start, [JointGoal(inside)], inside[None]) + legs
+    return Task(name, legs)
 
 
 def _reach(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
@@ -129,7 +137,7 @@ def _through_waypoints(arm: Arm, limits: Limits, start: Vector, path: Path) -> l
             JointGoal(q) if waypoints.of_joints else PointGoal(_tip(arm, q)) for q in positions
         ]
         return _stops(arm, limits, start, goals, positions)
-    goal = timed_trajectory(waypoints, positions, arm, limits)
+    goal = timed_trajectory(waypoints, positions, arm, softened(limits, arm))
     return [
         *_stops(arm, limits, start, [JointGoal(positions[0])], positions[:1]),
         Leg(goal, float(goal.times[-1]) + SETTLING_TIME, _tip(arm, positions[-1])),
@@ -142,10 +150,21 @@ def _stops(
     """Give each goal the time to get to its row of `positions` from the one before."""
     rest = np.zeros(arm.dof)
     legs = []
+    shortest = start  # where the arm is, if it takes continuous joints the short way round
     for goal, source, end in zip(goals, [start, *positions[:-1]], positions, strict=True):
-        motion = plan_motion(arm, limits, source, rest, rest, goal)
+        if isinstance(goal, JointGoal) and arm.continuous.any():
+            # The controller decides which way round it goes, so there is time for either. A goal
+            # that is written beyond a whole turn is taken as it stands.
+            turns = 2 * np.pi * arm.continuous * (2 + np.ceil(np.abs(end) / (2 * np.pi)))
+            as_written = plan_motion(
+                arm, limits, source + turns, rest, rest, JointGoal(end + turns)
+            )
+            motion = plan_motion(arm, limits, shortest, rest, rest, goal)
+            duration, shortest = max(motion.duration, as_written.duration), motion.destination
+        else:
+            duration = plan_motion(arm, limits, source, rest, rest, goal).duration
         # A redundant arm may set out from another posture than `source`, and take longer.
-        legs.append(Leg(goal, 1.25 * motion.duration + SETTLING_TIME, _tip(arm, end)))
+        legs.append(Leg(goal, 1.25 * duration + SETTLING_TIME, _tip(arm, end)))
     return legs
 
 
@@ -228,6 +247,10 @@ def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
         inner -= (timing(inner) - progress[1:-1]) / timing.deriv()(inner)
     speed, gain = timing.deriv()(phase)[:, None], timing.deriv(2)(phase)[:, None]
     qd, qdd = slope * speed, bend * speed**2 + slope * gain  # for a lap of one second
+    jerk = curve(progress, 3) * speed**3 + 3 * bend * speed * gain
+    jerk += slope * timing.deriv(3)(phase)[:, None]
+    stated = arm.planning_limits
+    acceleration = np.minimum(stated.acceleration, stated.deceleration)
 
     # Velocity and damping fall with the duration, and inertial effort with its square.
     gravity = arm.gravity_torque(positions)
@@ -238,6 +261,8 @@ def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
         np.max(np.abs(qd) / (_LIMIT_SHARE * limits.velocity)),
         np.max(np.abs(qd) * arm.damping / (_LIMIT_SHARE * spare)),
         np.sqrt(np.max(inertial / (_LIMIT_SHARE * spare))),
+        np.sqrt(np.max(np.abs(qdd) / (_LIMIT_SHARE * acceleration))),
+        np.cbrt(np.max(np.abs(jerk) / (_LIMIT_SHARE * stated.jerk))),
     )
     positions = np.clip(positions, limits.lower, limits.upper)
     return TrajectoryGoal(phase * duration, positions, qd / duration, qdd / duration**2)
