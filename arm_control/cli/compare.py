@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from arm_control.cli.main import FAILED_RUN
-from arm_control.cli.options import add_shared_arguments, given, print_json
+from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
 from arm_control.cli.status import StatusLine, console, table
 from arm_control.controllers import controller_class
+from arm_control.experiments.arm_sources import arm_files
 from arm_control.experiments.comparison import HEADER, Comparison, compare
 from arm_control.experiments.output import check_distinct, check_writable, write_atomically
 from arm_control.experiments.plots import require_matplotlib
@@ -21,6 +22,8 @@ from arm_control.experiments.tasks import check_task_name, task_names
 from arm_control.experiments.waypoint_file import read_text
 
 CONTROLLERS = ("pd", "osc", "lqr", "ilqr", "spsa", "fdsa")
+
+_FLAGS = [flag for flag in SCENARIO_FLAGS if flag != "controller"]
 
 _logger = logging.getLogger("arm_control")
 
@@ -55,8 +58,8 @@ def run(args: argparse.Namespace) -> int:
         controller_class(name)
     check_writable(args.out)
     require_matplotlib()
-    scenario = Scenario.load(args.params, **given(args, "robot", "tip", "base", "seed"))
-    inputs = [args.params, scenario.arm.chain.robot.path, waypoints and source]
+    scenario = Scenario.load(args.params, **given(args, *_FLAGS))
+    inputs = [args.params, *arm_files(scenario), waypoints and source]
     check_distinct([args.out], inputs)
     names = names or scenario.values_of("supervisor").get("controllers") or list(CONTROLLERS)
     names = list(dict.fromkeys(names))

@@ -12,6 +12,7 @@ from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
 from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
+from arm_control.experiments.arm_sources import arm_files
 from arm_control.experiments.columns import as_csv
 from arm_control.experiments.metrics import SETTLED_WITHIN, Metrics, measure
 from arm_control.experiments.output import check_distinct, write_atomically
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     outputs = given(args, "out", "plot")
     inputs = [
         args.params,
-        scenario.arm.chain.robot.path,
+        *arm_files(scenario),
         None if source in task_names() else source,
     ]
     check_distinct(outputs.values(), inputs)

@@ -15,6 +15,7 @@ from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given, print_json
 from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
+from arm_control.experiments.arm_sources import arm_files
 from arm_control.experiments.output import check_distinct, write_atomically
 from arm_control.experiments.tasks import check_task_name
 from arm_control.experiments.tuning.problem import Problem, Request, Scores
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         robot = scenario.arm.chain.robot.name
         name = args.study or f"{robot}-{scenario.controller}-{Path(args.task).stem}"
         out = args.out or re.sub(r"[^\w-]", "_", name) + ".yaml"
-        inputs = [args.params, args.task, scenario.arm.chain.robot.path]
+        inputs = [args.params, args.task, *arm_files(scenario)]
         check_distinct([out], [*inputs, args.storage.removeprefix("sqlite:///")])
         start_cost = problem.cost(start)
         study = Study(problem, args.storage, name)
@@ -79,8 +80,9 @@ def run(args: argparse.Namespace) -> int:
 
         status.update("scoring on held-out targets")
         finished = study.finished()
-        cost, point = min(finished, key=lambda trial: trial[0])
-        tuned = problem.space.values_at(point) if cost < start_cost else start
+        best = problem.space.values_at(min(finished, key=lambda trial: trial[0])[1])
+        cost = problem.cost(best)  # The stored one may be from other libraries or another machine.
+        tuned = best if cost < start_cost else start
         before, after = problem.held_out(start), problem.held_out(tuned)
     if not math.isfinite(after.own_plant.rms_error_m):
         raise RunFailedError(
@@ -135,6 +137,8 @@ def _search(study: Study, trials: int, workers: int, start_cost: float, status: 
 
     resumed = f", resumed after {had} trials" if had else ""
     status.note(f"study {study.name} in {study.place}{resumed}")
+    if old := len(study.to_rescore()):
+        status.note(f"another version of the code scored them: scoring the best {old} again")
     try:
         return study.search(trials, workers, show)
     except ArmControlError as error:

@@ -9,6 +9,7 @@ from typing import Any
 
 from arm_control.description import share_directory
 from arm_control.errors import ArmControlError
+from arm_control.experiments.arm_sources import additions
 from arm_control.experiments.metrics import Metrics, measure
 from arm_control.experiments.run import Recording, leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
@@ -74,6 +75,7 @@ class Comparison:
                 "tip": scenario.arm.tip,
                 "base": scenario.arm.base,
                 "gravity": simulator["gravity"],
+                **additions(scenario),
             },
             "simulator": {
                 "rate": simulator["rate"],

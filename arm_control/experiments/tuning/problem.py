@@ -14,7 +14,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from arm_control.experiments.metrics import measure
 from arm_control.experiments.run import leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tasks import Task, wrench_of
+from arm_control.experiments.tuning.record import describe
 from arm_control.experiments.tuning.space import Space
 from arm_control.motion import TrajectoryGoal
 from arm_control.simulation import Plant, PlantParams
@@ -74,8 +75,8 @@ class Problem:
         self.request = request
         self.scenario = scenario = Scenario.load(request.params_file, **request.overrides)
         self._controller = scenario.make_controller(scenario.controller)
-        self._start = self._controller.params
-        self.space = Space(scenario.controller, self._start)
+        self.start = self._controller.params
+        self.space = Space(scenario.controller, self.start)
         self._task, self._plants = self._layout(scenario.seed)
         self.tolerance = _MISS_ALLOWED * scenario.arm.reach
         self.held_out_seeds = [scenario.seed + 1 + k for k in range(HELD_OUT_TASKS)]
@@ -99,27 +100,11 @@ class Problem:
     @property
     def has_unseen_targets(self) -> bool:
         """Whether another seed gives other goals, which a fixed list of them does not."""
-        return _outline(self._held_out_layouts[0][0]) != _outline(self._task)
+        return outline(self._held_out_layouts[0][0]) != outline(self._task)
 
     def identity(self) -> dict[str, Any]:
-        """Return what a cost depends on, as JSON, and with no path that only this machine has."""
-        scenario, arm = self.scenario, self.scenario.arm
-        q = scenario.start
-        model = arm.pose(q), arm.mass_matrix(q), arm.gravity_torque(q), arm.damping, arm.friction
-        limits = np.nan_to_num(np.array(arm.limits))
-        return {
-            "controller": scenario.controller,
-            "arm": [*arm.joint_names, *(part.tolist() for part in (*model, limits))],
-            "seed": str(scenario.seed),
-            "simulator setting": {
-                "plant": scenario.plant,
-                "rate": 1 / scenario.dt,
-                **asdict(scenario.plant_params),
-            },
-            "starting value": asdict(self._start),
-            "task": _outline(self._task),
-            "search range": self.space.ranges,
-        }
+        """Return what tells this problem from others, as JSON."""
+        return describe(self)
 
     @functools.cached_property
     def _held_out_layouts(self) -> list[tuple[Task, list[Plant]]]:
@@ -174,7 +159,7 @@ def _harder(params: PlantParams, dt: float) -> PlantParams:
     )
 
 
-def _outline(task: Task) -> list[list[float]]:
+def outline(task: Task) -> list[list[float]]:
     """Return numbers that tell tasks apart. Two laps may end alike, but differ on the way."""
     outline = []
     for leg in task.legs:

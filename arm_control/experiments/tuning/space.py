@@ -51,6 +51,11 @@ class Space:
             for name, (low, high) in self.ranges.items()
         }
 
+    def nearest(self, point: Mapping[str, float]) -> dict[str, float]:
+        """Return the point for one of another version, which may have searched other ranges."""
+        whole = {**self.first_point, **point}
+        return {name: min(max(whole[name], low), high) for name, (low, high) in self.ranges.items()}
+
     def values_at(self, point: Mapping[str, float]) -> dict[str, PerJoint]:
         """Return the parameter values that a point stands for."""
         values: dict[str, PerJoint] = {}

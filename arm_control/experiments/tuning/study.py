@@ -1,9 +1,8 @@
-"""The search, and its record in Optuna's storage, which later runs and other machines share."""
+"""The search, and its trials in Optuna's storage, which later runs and other machines share."""
 
 from __future__ import annotations
 
 import contextlib
-import json
 import math
 import re
 import warnings
@@ -12,29 +11,37 @@ from typing import Any
 
 import numpy as np
 import optuna
+from optuna.distributions import FloatDistribution
 from optuna.storages import journal
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from arm_control.errors import ArmControlError
-from arm_control.experiments.output import check_writable
+from arm_control.experiments.tuning import format_1, record
+from arm_control.experiments.tuning.journal import open_journal
 from arm_control.experiments.tuning.problem import Problem
 from arm_control.experiments.tuning.workers import Workers
 
-FORMAT = 1  # Raise it when the cost or the record changes: old trials would not be comparable.
+FORMAT = 2  # Raise it when the record's layout changes. A change to the cost needs nothing.
 
 _RECORD = "arm_control"
-_JOURNAL_START = b'{"op_code"'
+_SCORER = "scorer"
+_RESCORED = 25  # The sampler takes no more than this many trials as its good examples.
 _OPENING_ATTEMPTS = 3  # Two runs that create a database's tables at once get in each other's way.
 _ELSEWHERE = "Start another with --study NAME."
 
 
 class Study:
-    """Opens the study called `name`, or creates it. `storage` is a file or a database's URL."""
+    """Opens the study called `name`, or creates it. `storage` is a file or a database's URL.
+
+    A cost from other code says little about this code's. So the best of such trials are scored
+    again, and the rest count as worse than any.
+    """
 
     def __init__(self, problem: Problem, storage: str, name: str) -> None:
         self._problem, self.name = problem, name
         self.place = _without_password(storage)
-        record = json.loads(json.dumps({"format": FORMAT, "problem": problem.identity()}))
+        ours = problem.identity()
+        self._scorer = record.scorer(problem, ours)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with self._storage_errors():
             self._study = optuna.create_study(
@@ -42,14 +49,24 @@ class Study:
             )
             # In this order, because another run may be writing its record, and then its trials.
             if not self._study.get_trials(deepcopy=False) and not self._study.user_attrs:
-                self._study.set_user_attr(_RECORD, record)
-            self._check(self._study.user_attrs.get(_RECORD), record)
+                self._study.set_user_attr(_RECORD, {"format": FORMAT, "problem": ours})
+            stored = self._study.user_attrs.get(_RECORD)
+        self._check(stored, ours)
 
     def finished(self) -> list[tuple[float, dict[str, float]]]:
-        """Return the cost and the point of each finished trial, whoever ran it."""
-        with self._storage_errors():
-            trials = self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
-        return [(trial.values[0], trial.params) for trial in trials]
+        """Return the cost and the point of each finished trial, whoever ran it.
+
+        The cost is infinite if only other code has scored the trial.
+        """
+        nearest = self._problem.space.nearest
+        return [(cost, nearest(trial.params)) for trial, cost in self._costs()]
+
+    def to_rescore(self) -> dict[int, dict[str, float]]:
+        """Return the points, by trial, that `search` will score again."""
+        others = [pair for pair in self._costs() if not self._is_ours(pair[0])]
+        best = sorted(others, key=lambda pair: pair[0].values[0])[:_RESCORED]
+        nearest = self._problem.space.nearest
+        return {trial.number: nearest(trial.params) for trial, cost in best if cost == math.inf}
 
     def search(self, trials: int, workers: int, on_progress: Callable[[list[float]], None]) -> int:
         """Go on until the study has `trials` finished trials. Return how many were run here.
@@ -57,27 +74,55 @@ class Study:
         `on_progress` gets the costs so far.
         """
         running: set[int] = set()
-        ran = 0
+        rescoring: set[int] = set()
+        ran, values_at = 0, self._problem.space.values_at
         try:
             with Workers(self._problem, workers) as pool:
                 while True:
-                    costs = [cost for cost, _ in self.finished()]
+                    costs = [cost for _, cost in self._costs()]
                     on_progress(costs)
-                    if len(running) < min(workers, trials - len(costs)):
+                    idle = len(running) + len(rescoring) < workers
+                    old = [item for item in self.to_rescore().items() if item[0] not in rescoring]
+                    if idle and old:
+                        number, point = old[0]
+                        rescoring.add(number)
+                        pool.submit(number, values_at(point))
+                    elif idle and len(running) < trials - len(costs):
                         number, point = self._ask(running)
-                        pool.submit(number, self._problem.space.values_at(point))
-                    elif running:
+                        pool.submit(number, values_at(point))
+                    elif running or rescoring:
                         number, cost = pool.collect()
                         with self._storage_errors():
-                            self._study.tell(number, cost)
-                        running.remove(number)
-                        ran += 1
+                            if number in rescoring:  # A finished trial cannot be changed.
+                                self._study.set_user_attr(self._rescored_key(number), cost)
+                                rescoring.remove(number)
+                            else:
+                                self._study.tell(number, cost)
+                                running.remove(number)
+                                ran += 1
                     else:
                         return ran
         finally:
             for number in running:  # Or the sampler would keep clear of them for ever.
                 with contextlib.suppress(Exception):  # It must not hide what went wrong first.
                     self._study.tell(number, state=TrialState.FAIL, skip_if_finished=True)
+
+    def _costs(self) -> list[tuple[FrozenTrial, float]]:
+        with self._storage_errors():
+            trials = self._study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+            again = {} if all(map(self._is_ours, trials)) else self._study.user_attrs
+        return [
+            (trial, trial.values[0])
+            if self._is_ours(trial)
+            else (trial, again.get(self._rescored_key(trial.number), math.inf))
+            for trial in trials
+        ]
+
+    def _is_ours(self, trial: FrozenTrial) -> bool:
+        return trial.user_attrs.get(_SCORER) == self._scorer
+
+    def _rescored_key(self, number: int) -> str:
+        return f"cost of trial {number} by {self._scorer}"
 
     def _ask(self, running: set[int]) -> tuple[int, dict[str, float]]:
         space = self._problem.space
@@ -86,34 +131,54 @@ class Study:
                 self._study.enqueue_trial(space.first_point, skip_if_exists=True)
             trial = self._study.ask()
             running.add(trial.number)
+            trial.set_user_attr(_SCORER, self._scorer)
             # Seeded by the trial, so that neither a resumed run nor another machine repeats one.
             seed = np.random.SeedSequence([self._problem.scenario.seed, trial.number])
-            self._study.sampler = optuna.samplers.TPESampler(
+            sampler: optuna.samplers.BaseSampler = optuna.samplers.TPESampler(
                 seed=int(seed.generate_state(1)[0]), multivariate=True, constant_liar=True
             )
+            if not all(self._is_ours(each) for each, _ in self._costs()):
+                unused = optuna.samplers.RandomSampler(0)
+                sampler = optuna.samplers.PartialFixedSampler(self._by_our_costs(sampler), unused)
+            self._study.sampler = sampler
             ranges = space.ranges.items()
             point = {name: trial.suggest_float(name, *span, log=True) for name, span in ranges}
         return trial.number, point
 
-    def _check(self, stored: Any, record: dict[str, Any]) -> None:
+    def _by_our_costs(self, sampler: optuna.samplers.BaseSampler) -> dict[str, float]:
+        """Return the next point, from a copy of the study that has this code's costs and ranges."""
+        space = self._problem.space
+        spans: Any = {key: FloatDistribution(*span, log=True) for key, span in space.ranges.items()}
+        twin = optuna.create_study(sampler=sampler, direction="minimize")
+
+        def add(point: dict[str, float], **outcome: Any) -> None:
+            twin.add_trial(optuna.trial.create_trial(params=point, distributions=spans, **outcome))
+
+        for cost, point in self.finished():
+            add(point, value=cost)
+        for trial in self._study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
+            if trial.params:
+                add(space.nearest(trial.params), state=TrialState.RUNNING)
+        return twin.ask(spans).params
+
+    def _check(self, stored: Any, ours: dict[str, Any]) -> None:
         study = f"The study {self.name!r} in {self.place}"
         if not isinstance(stored, dict):
             raise ArmControlError(f"{study} was not made by arm-control. {_ELSEWHERE}")
-        if stored.get("format") != FORMAT:
+        if stored.get("format") not in (1, FORMAT):
             raise ArmControlError(
                 f"{study} has format {stored.get('format')}, but this version of arm-control "
-                f"reads format {FORMAT}. {_ELSEWHERE}"
+                f"reads formats 1 and {FORMAT}. {_ELSEWHERE}"
             )
-        for part, ours in record["problem"].items():
-            theirs = stored["problem"].get(part)
-            if _same(ours, theirs):
-                continue
-            if isinstance(ours, dict) and isinstance(theirs, dict):
-                key = next(k for k in ours | theirs if not _same(ours.get(k), theirs.get(k)))
-                part += f" ({key}: {theirs.get(key)}, not {ours.get(key)})"
-            elif isinstance(ours, str):
-                part += f" ({theirs}, not {ours})"
-            raise ArmControlError(f"{study} was made for another {part}. {_ELSEWHERE}")
+        try:
+            if stored["format"] == 1:
+                other = format_1.difference(stored["problem"], self._problem, ours)
+            else:
+                other = record.difference(stored["problem"], ours)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise ArmControlError(f"{study} has a damaged record. {_ELSEWHERE}") from error
+        if other:
+            raise ArmControlError(f"{study} was made for another {other}. {_ELSEWHERE}")
 
     @contextlib.contextmanager
     def _storage_errors(self) -> Iterator[None]:
@@ -137,28 +202,8 @@ def _open(storage: str) -> optuna.storages.BaseStorage:
             with contextlib.suppress(Exception):
                 return optuna.storages.RDBStorage(storage)
         return optuna.storages.RDBStorage(storage)
-    path = check_writable(storage)
-    if path.exists():
-        with path.open("rb") as file:
-            if not _JOURNAL_START.startswith(file.read(len(_JOURNAL_START))):
-                raise ArmControlError(
-                    f"{storage} is not an Optuna journal, so it is left alone. "
-                    "An SQLite database is given as sqlite:///FILE."
-                )
-    lock = journal.JournalFileOpenLock(str(path))  # The default lock needs symbolic links.
-    return journal.JournalStorage(journal.JournalFileBackend(str(path), lock))
+    return open_journal(storage)
 
 
 def _without_password(text: str) -> str:
     return re.sub(r"(://[^:/@]*:).*(?=@)|(password=)[^&\s]*", r"\1\2***", text)
-
-
-def _same(a: Any, b: Any) -> bool:
-    """Compare two pieces of JSON, allowing for the rounding of another machine."""
-    if isinstance(a, dict) and isinstance(b, dict):
-        return all(_same(a.get(key), b.get(key)) for key in a | b)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_same, a, b))
-    if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=1e-6, abs_tol=1e-9)
-    return bool(a == b)

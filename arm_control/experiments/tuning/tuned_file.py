@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 
 from arm_control.description.loading import SHIPPED_ARMS
+from arm_control.experiments.arm_sources import ADDITIONS, additions
 from arm_control.experiments.output import user_path
 from arm_control.experiments.parameter_file import read_parameter_file
 from arm_control.experiments.tuning.problem import Problem
@@ -24,13 +25,16 @@ def tuned_file(problem: Problem, values: Mapping[str, Any]) -> str:
         "robot": _robot(problem),
         "tip": scenario.arm.tip,
         "base": scenario.arm.base,
+        **additions(scenario),
         "controller": scenario.controller,
     }
+    # A flag may have turned off what the user's file sets.
+    replaced = {*choice, *ADDITIONS}
     sections: list[tuple[str, dict[str, Any]]] = [("/**", dict(choice))]
     for section in read_parameter_file(user_path(source)) if source else []:
         # A section for a namespace describes another arm, which keeps its own choices.
         is_ours = set(section.pattern.split("/")[:-1]) <= {"", "**"}
-        kept = [entry for entry in section.entries if not (is_ours and entry.key in choice)]
+        kept = [entry for entry in section.entries if not (is_ours and entry.key in replaced)]
         sections.append((section.pattern, {entry.key: entry.value for entry in kept}))
     gains = {key: list(each) if isinstance(each, tuple) else each for key, each in values.items()}
     sections.append((f"{scenario.controller}_controller", gains))
