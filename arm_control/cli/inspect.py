@@ -20,6 +20,16 @@ from arm_control.model import AXES, Arm, Limits, axis_rows, rank_and_manipulabil
 _logger = logging.getLogger("arm_control")
 
 _JOINT_COLUMNS = ("q", "lower", "upper", "velocity", "effort", "damping", "friction")
+# Most files state none of these, so they get a table of their own, when one does.
+_FURTHER_COLUMNS = (
+    "armature",
+    "rotor_inertia",
+    "soft_lower",
+    "soft_upper",
+    "acceleration",
+    "deceleration",
+    "jerk",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +91,8 @@ def _positions(words: list[str], arm: Arm) -> Vector:
 def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
 
     robot = arm.chain.robot
-    columns = zip(q, *limits, arm.damping, arm.friction)
+    drives = arm.damping, arm.friction, arm.armature, arm.rotor_inertia
+    columns = zip(q, *limits, *drives, *arm.planning_limits)
     moving = {body.joint.name for body in arm.chain.bodies}
     positions = arm.chain.joint_positions(q)
     jacobian = arm.jacobian(q)
@@ -98,14 +109,20 @@ def _report(arm: Arm, limits: Limits, q: Vector) -> dict[str, Any]:
         "tip": arm.tip,
         "joint_names": arm.joint_names,
         "joints": [
-            {"name": joint.name, "type": joint.kind, **dict(zip(_JOINT_COLUMNS, values))}
-            for joint, values in zip(arm.chain.joints, columns)
+            {
+                "name": joint.name,
+                "type": joint.kind,
+                "continuous": continuous,
+                **dict(zip(_JOINT_COLUMNS + _FURTHER_COLUMNS, values, strict=True)),
+            }
+            for joint, continuous, values in zip(arm.chain.joints, arm.continuous.tolist(), columns)
         ],
         "locked_joints": {name: at for name, at in positions.items() if name not in moving},
         "mimic_joints": {
             b.joint.name: b.joint.mimic.joint for b in arm.chain.bodies if b.joint.mimic
         },
         "moving_mass_kg": sum(body.mass for body in arm.chain.bodies),
+        "guessed_total_mass_kg": arm.chain.guessed_mass,
         "reach_m": arm.reach,
         "axes": arm.axes,
         "q": q,
@@ -125,17 +142,28 @@ def _print_report(report: dict[str, Any]) -> None:
     def say(text: str) -> None:
         out.print(text, soft_wrap=True)
 
+    def tabulate(labels: Sequence[str], columns: Sequence[str]) -> None:
+        rows = (
+            [*(joint[label] for label in labels), *(_short(joint[column]) for column in columns)]
+            for joint in report["joints"]
+        )
+        out.print(table(["joint", *labels[1:], *columns], rows, labels=len(labels)))
+
+    guess = report["guessed_total_mass_kg"]
     say(
         "{robot}, from {source}\n"
-        "{base} to {tip}: reach {reach_m:.4g} m, moving mass {moving_mass_kg:.4g} kg\n".format(
+        "{base} to {tip}: reach {reach_m:.4g} m, moving mass {moving_mass_kg:.4g} kg".format(
             **report
         )
+        + (f", guessed from a total of {guess:g} kg\n" if guess else "\n")
     )
-    rows = (
-        [joint["name"], joint["type"], *(_short(joint[column]) for column in _JOINT_COLUMNS)]
-        for joint in report["joints"]
-    )
-    out.print(table(["joint", "type", *_JOINT_COLUMNS], rows, labels=2))
+    tabulate(["name", "type"], _JOINT_COLUMNS)
+    stated = [c for c in _FURTHER_COLUMNS if any(_states(joint, c) for joint in report["joints"])]
+    if stated:
+        say("")
+        tabulate(["name"], stated)
+    else:
+        say("No armature, rotor inertia, soft limits, or limits on acceleration or jerk.")
     for name, master in report["mimic_joints"].items():
         say(f"{name} mimics {master}")
     if locked := report["locked_joints"]:
@@ -150,6 +178,13 @@ def _print_report(report: dict[str, Any]) -> None:
     if report["mass_matrix"] is not None:
         say(f"\nMass matrix\n{_matrix(report['mass_matrix'])}")
         say(f"\nGravity torque\n{_matrix([report['gravity_torque']])}")
+
+
+def _states(joint: dict[str, Any], column: str) -> bool:
+    if column.startswith("soft_"):
+        hard = joint[column.removeprefix("soft_")]
+        return bool(joint[column] > hard if column == "soft_lower" else joint[column] < hard)
+    return bool(0 < joint[column] < math.inf)
 
 
 def _short(value: float) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import re
+import shlex
 import sys
 import threading
 import warnings
@@ -26,6 +27,7 @@ from arm_control.description.document import (
 )
 from arm_control.description.locations import find_package
 from arm_control.description.mending import MAX_ELEMENTS
+from arm_control.description.source_tree import moved_file
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 # Of text that is read or evaluated, which counts again each time that a macro passes it on.
@@ -71,6 +73,11 @@ class _Expansion:
         self._path = path
         self._eval_text = xacro.eval_text
         self._handle_macro_call = xacro.handle_macro_call
+        self._process_include = xacro.process_include
+        self._absolute = xacro.abs_filename_spec
+        self._is_optional = False
+        self._packages: dict[str, Path] = {}
+        self._moved: dict[str, str] = {}
         self._elements = self._attributes = self._characters = 0
         self._places: dict[str, tuple[str, int]] = {}
         # xacro's errors have no line, so a failure is placed by the last thing it worked on.
@@ -86,7 +93,7 @@ class _Expansion:
         except ArmControlError:
             raise
         except Exception as error:  # Expressions are Python, so anything may be raised.
-            raise ArmControlError(f"{self._place()}: {_cause(error)}") from error
+            raise ArmControlError(f"{self._place()}: {_cause(error, self.texts)}") from error
         source = f"{self._path} (expanded)"
         root = parse_xml(decode(text, source), source)
         for element in cast("Iterator[Element]", root.iter()):
@@ -101,6 +108,8 @@ class _Expansion:
             (core, "parse", self._parse),
             (core, "eval_text", self._evaluate),
             (core, "handle_macro_call", self._visit),
+            (core, "process_include", self._include),
+            (core, "abs_filename_spec", self._locate),
             (substitution, "_eval_find", self._find),
             (substitution.get("_eval_dict", {}), "find", self._find),
         ]
@@ -147,7 +156,23 @@ class _Expansion:
         return self._handle_macro_call(node, *context)
 
     def _find(self, package: str) -> str:
-        return str(find_package(package, self._path.parent))
+        if package not in self._packages:
+            self._packages[package] = find_package(package, self._path.parent)
+        return str(self._packages[package])
+
+    def _include(self, node: minidom.Element, *context: object) -> object:
+        self._is_optional = node.getAttribute("optional") not in ("", "false", "False", "0")
+        return self._process_include(node, *context)
+
+    def _locate(self, filename: str) -> str:
+        """Return the path of an include or a YAML file, which installing would perhaps move."""
+        path = str(self._absolute(filename))
+        is_optional, self._is_optional = self._is_optional, False
+        if is_optional or any(sign in filename for sign in "*?["):
+            return path
+        if path not in self._moved:
+            self._moved[path] = str(moved_file(Path(path)) or path)
+        return self._moved[path]
 
     def _count(self, attributes: int) -> None:
         """Count one element, which has that many attributes."""
@@ -183,7 +208,7 @@ class _Expansion:
         return places[0] if len(places) == 1 else str((self._xacro.filestack or [self._path])[-1])
 
 
-def _cause(error: BaseException) -> str:
+def _cause(error: BaseException, texts: Mapping[str, str]) -> str:
     """Return what went wrong, from under the layers in which xacro wraps it."""
     inner: BaseException | None = error
     while inner is not None:
@@ -192,9 +217,27 @@ def _cause(error: BaseException) -> str:
         if isinstance(inner, RecursionError):
             return "a xacro macro or include calls itself without end."
         if type(inner).__name__ == "ArgException":
-            return (
-                f"xacro argument {str(inner)!r} has no value. Give it a default, or put "
-                f"{inner}:=VALUE after the file's name, in the same quotes."
-            )
+            return _missing_argument(str(inner), texts)
         inner = getattr(inner, "exc", None)
     return f"xacro failed: {' '.join(str(error).split())}"
+
+
+def _missing_argument(name: str, texts: Mapping[str, str]) -> str:
+    """Say why an argument has no value. Xacro reads from the top, so a default can be too late."""
+    for file, text in texts.items():
+        root = parse_xml(text, file)
+        for tag in cast("Iterator[Element]", root.iter("xacro:arg")):
+            if tag.get("name") == name and (default := tag.get("default")) is not None:
+                use = re.compile(rf"""arg[\s("']+{re.escape(name)}[\s"')]""")
+                in_root = any(map(use.search, root.attrib.values()))
+                reader = f"the root tag <{root.tag}> is read" if in_root else "it is used"
+                value = "VALUE" if "$" in default else shlex.quote(default)
+                return (
+                    f"xacro argument {name!r} has no value, because {reader} before its default, "
+                    f"at {file}:{tag.line}. Pass it after the file's name, in the same quotes: "
+                    f'"{next(iter(texts))} {name}:={value}".'
+                )
+    return (
+        f"xacro argument {name!r} has no value. Give it a default, or put "
+        f"{name}:=VALUE after the file's name, in the same quotes."
+    )

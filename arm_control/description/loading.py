@@ -16,9 +16,10 @@ from pathlib import Path
 
 from arm_control.description.document import decode, parse_xml, read_file
 from arm_control.description.expansion import expand
+from arm_control.description.leftovers import drop_leftovers, first_xacro_element
 from arm_control.description.locations import resolve_url, share_directory
 from arm_control.description.robot import Robot
-from arm_control.description.urdf import first_xacro_element, read_robot
+from arm_control.description.urdf import read_robot
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 SHIPPED_ARMS = ("two_link", "three_link", "seven_link")
@@ -39,8 +40,14 @@ def load_robot(robot: str | os.PathLike[str], xacro_args: Mapping[str, str] | No
     source = path.name if robot in SHIPPED_ARMS else str(path)
     text = decode(read_file(path), source)
     root = parse_xml(text, source)
-    if ".xacro" in path.name.lower() or first_xacro_element(root) is not None:
+    if ".xacro" in path.name.lower():
         root = expand(path, text, arguments)
+    elif first_xacro_element(root) is not None:
+        try:
+            root = expand(path, text, arguments)
+        except ArmControlError as error:
+            if arguments or not drop_leftovers(root, str(error)):
+                raise
     elif arguments:
         warnings.warn(
             f"{source} is plain URDF, so the xacro arguments have no effect.",

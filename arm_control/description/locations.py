@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 import re
 import sys
@@ -13,10 +12,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
+from arm_control.description.source_tree import moved_file, package_name, packages_called
 from arm_control.errors import ArmControlError
 
 _PACKAGE_NAME = re.compile(r"\w[\w.-]{0,200}")
-_MANIFEST_NAME = re.compile(rb"<name>\s*([^<\s]+)\s*</name>")
 
 
 def share_directory() -> Path:
@@ -38,7 +37,7 @@ def find_package(name: str, near: Path | None = None) -> Path:
     """Return the share folder of a ROS package: an installed one, or else a source folder.
 
     Sources are sought in ROS_PACKAGE_PATH, and in and beside the folders above `near`
-    (by default, the working directory).
+    (by default, the working directory), and then all through its workspace or repository.
     """
     if name == "arm_control":
         return share_directory()
@@ -46,16 +45,25 @@ def find_package(name: str, near: Path | None = None) -> Path:
         for prefix in _install_prefixes():
             if os.path.isfile(prefix / "share" / name / "package.xml"):
                 return prefix / "share" / name
-        folders = [*_path_list("ROS_PACKAGE_PATH"), *_folders_up_from(near or Path.cwd())]
+        listed, above = _path_list("ROS_PACKAGE_PATH"), list(_folders_up_from(near or Path.cwd()))
+        folders = [*listed, *above]
         for folder in folders:
             for candidate in (folder, folder / name, folder / "src" / name):
-                if _package_name(candidate) == name:
+                if package_name(candidate) == name:
                     return candidate
         # Descriptions are often copied without their package.xml.
         for folder in folders:
             for candidate in (folder, folder / name):
                 if candidate.name == name and os.path.isdir(candidate):
-                    return candidate
+                    # A repository may be named after one of the packages in it.
+                    return next(iter(packages_called(name, [candidate], [])), candidate)
+        if found := packages_called(name, listed, above):
+            if len(found) > 1:
+                raise ArmControlError(
+                    f"Package {name!r} is in both {found[0]} and {found[1]}. Put the one to use "
+                    "in ROS_PACKAGE_PATH."
+                )
+            return found[0]
     raise ArmControlError(
         f"Package {name!r} was not found. Source the workspace that holds it, or add its "
         "folder to ROS_PACKAGE_PATH."
@@ -78,7 +86,8 @@ def resolve_url(url: str, near: Path | None = None) -> Path:
     else:
         raise ArmControlError(f"{url} is not a path, or a package:// or file:// URL. Download it.")
     # URLs in ROS are seldom percent-encoded, so the literal reading goes first.
-    return folder / (rest if os.path.exists(folder / rest) else unquote(rest))
+    path = folder / (rest if os.path.exists(folder / rest) else unquote(rest))
+    return (moved_file(path, whole=True) if scheme == "package" else None) or path
 
 
 def _path_list(variable: str) -> list[Path]:
@@ -92,11 +101,3 @@ def _install_prefixes() -> list[Path]:
 def _folders_up_from(folder: Path) -> Iterator[Path]:
     yield folder.resolve()
     yield from folder.resolve().parents
-
-
-def _package_name(folder: Path) -> str | None:
-    """Return the name in the folder's manifest, which a clone's folder need not share."""
-    with contextlib.suppress(OSError):
-        if match := _MANIFEST_NAME.search((folder / "package.xml").read_bytes()):
-            return match[1].decode(errors="replace")
-    return None

@@ -15,6 +15,17 @@ _FINGER = re.compile("finger|knuckle|jaw|claw|thumb", re.IGNORECASE)
 # How tool frames' names end, best first. The vague ones only settle a tie between leaves.
 _TOOL_NAMES = ("tcp", "tool0|tool", "end_?effector|eef|ee", "tip")
 _VAGUE_TOOL_NAMES = ("gripper", "hand|palm", "flange")
+# The rest are matched against whole words of a name.
+_TOOL = re.compile(r"\b(tcp|tool|effector|endeffector|eef|ee|grasp|grasping)\b")
+_GRIP = re.compile(r"\b(grip|gripper|finger|jaw|claw|thumb)s?\b")
+# A joint that aims a gripper, or is named for the links that it joins, does not close it.
+_WRIST = re.compile(r"\b(wrist|roll|pitch|yaw|pan|tilt|rot[a-z]*|twist|swivel|base|mount|to)\b")
+# A second link for a link's collision shape, look or mass. Franka's end in _sc.
+_TWIN = re.compile(r"\b(sc|coll?|collision|visual|inertial?|com|cog|capsule|geom|mesh)( link)?$")
+_FITTING = re.compile(
+    r"\b(cam|camera|optical|depth|colou?r|infra|rgb|realsense|marker|tag|aruco|apriltag|sensor|"
+    r"imu|ft|cable|led|light|button|screw)\b"
+)
 _MOST_CANDIDATES_LISTED = 12
 
 
@@ -41,7 +52,8 @@ class _RigidTree:
     def __init__(self, robot: Robot, anchor: str) -> None:
         self._anchor = anchor
         self._links = {anchor: [anchor]}
-        self._inner_links: set[str] = set()
+        self._fixed_to: dict[str, list[str]] = defaultdict(list)
+        self._mounts = {joint.child: joint for joint in robot.joints.values()}
         self.branches: dict[str, list[Joint]] = defaultdict(list)
         # Counts of driven joints: from the anchor to a part, and at most from its joint onwards.
         self._depth = {anchor: 0}
@@ -53,7 +65,7 @@ class _RigidTree:
             if joint.kind == "fixed":
                 part_of[joint.child] = part
                 self._links[part].append(joint.child)
-                self._inner_links.add(joint.parent)
+                self._fixed_to[joint.parent].append(joint.child)
             else:
                 part_of[joint.child] = joint.child
                 self._links[joint.child] = [joint.child]
@@ -87,15 +99,60 @@ class _RigidTree:
                 return []
             if not _FINGER.search(part):
                 branches = [joint for joint in branches if not _FINGER.search(joint.child)]
+            if not _GRIP.search(_words(self._mounts[part].name)):
+                branches = [joint for joint in branches if not self._closes_a_gripper(joint)]
         # A head, a wheel or a linkage is much shorter than the arm beside it.
         return [joint for joint in branches if 2 * self._length[joint.child] >= longest]
+
+    def _closes_a_gripper(self, joint: Joint) -> bool:
+        """Judge by the joint's name, or that of a link that slides, if no more arm lies beyond."""
+        words = _words(f"{joint.name} {joint.child}" if joint.kind == "prismatic" else joint.name)
+        return (
+            bool(_GRIP.search(words))
+            and (joint.kind == "prismatic" or not _WRIST.search(words))
+            and self._length[joint.child] <= 1
+            and not any(_TOOL.search(_words(link)) for link in self._links[joint.child])
+        )
 
     def tool_frames(self, part: str) -> list[str]:
         """Return the links of `part` that are likeliest to be its tool frame."""
         links = self._links[part]
-        leaves = [link for link in links if link not in self._inner_links]
-        for ending in _TOOL_NAMES + (_VAGUE_TOOL_NAMES if len(leaves) > 1 else ()):
-            pattern = re.compile(f"(^|[^a-z])({ending})(_link|_frame)?$", re.IGNORECASE)
-            if named := [link for link in links if pattern.search(link)]:
-                return named
-        return leaves
+        leaves = [link for link in links if not self._fixed_to[link]]
+        # A lone fixed finger is a tool to poke with. Beside another, it is half of a gripper.
+        fingers = [link for link in leaves if _FINGER.search(link)]
+        is_hand = not _FINGER.search(part) and len(fingers) + len(self.branches[part]) > 1
+        aside = {link for link in links if is_hand and _FINGER.search(link)}
+        for ending in _TOOL_NAMES:
+            if named := _ending_in(ending, [link for link in links if link not in aside]):
+                return self._likeliest(named)
+
+        has_choice = len(leaves) > 1
+        aside |= {link for link in links if _TWIN.search(_words(link))}
+        aside |= {link for link in links if has_choice and _FITTING.search(_words(link))}
+        for link in reversed(links):  # What carries something else is part of the way to it.
+            if link == part or not aside.issuperset(self._fixed_to[link]):
+                aside.discard(link)
+        links = [link for link in links if link not in aside]
+        leaves = [link for link in links if aside.issuperset(self._fixed_to[link])]
+        if named := [link for link in leaves if _TOOL.search(_words(link))]:
+            return self._likeliest(named)
+        for ending in _VAGUE_TOOL_NAMES if has_choice else ():
+            if named := _ending_in(ending, links):
+                return self._likeliest(named)
+        return self._likeliest(leaves)
+
+    def _likeliest(self, links: list[str]) -> list[str]:
+        """Settle a tie against a sensor's frame, and against one that marks no new place."""
+        links = [link for link in links if not _FITTING.search(_words(link))] or links
+        placed = (link for link in links if link in self._mounts)
+        return [link for link in placed if self._mounts[link].origin[:3, 3].any()] or links
+
+
+def _ending_in(ending: str, links: list[str]) -> list[str]:
+    pattern = re.compile(f"(^|[^a-z])({ending})(_link|_frame)?$", re.IGNORECASE)
+    return [link for link in links if pattern.search(link)]
+
+
+def _words(name: str) -> str:
+    """Return "joint gripper" for jointGripper, JOINT_GRIPPER or joint_gripper_1."""
+    return " ".join(re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)).lower()

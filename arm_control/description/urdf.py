@@ -8,6 +8,7 @@ from dataclasses import replace
 from arm_control.description.document import Element, decode, parse_xml, to_text
 from arm_control.description.fields import MAX_MAGNITUDE, Doubts, Fields
 from arm_control.description.joints import flawed, read_joint
+from arm_control.description.leftovers import drop_leftovers, first_xacro_element
 from arm_control.description.links import read_link, read_palette
 from arm_control.description.robot import Joint, Link, Mimic, Robot
 from arm_control.description.rotors import with_drake_rotors
@@ -26,12 +27,6 @@ def parse_urdf(text: str | bytes, source: str = "robot_description") -> Robot:
     return read_robot(parse_xml(decode(text, source), source), source)
 
 
-def first_xacro_element(root: Element) -> Element | None:
-    """Return the first element that only xacro understands, if there is one."""
-    found = (e for e in root.iter() if isinstance(e, Element) and e.tag.startswith("xacro:"))
-    return next(found, None)
-
-
 def read_robot(root: Element, source: str) -> Robot:
     """Read the root element of a plain URDF."""
     robot = Fields(root, "the robot", Doubts())
@@ -40,7 +35,7 @@ def read_robot(root: Element, source: str) -> Robot:
             f"{source}:{root.line}: a URDF opens with <robot>, not <{root.tag}>. "
             "Convert other formats to URDF first."
         )
-    if (macro := first_xacro_element(root)) is not None:
+    if (macro := first_xacro_element(root)) is not None and not drop_leftovers(root):
         raise ArmControlError(
             f"{source}:{macro.line}: <{macro.tag}> is xacro, which can run code and is expanded "
             "only in a file that you name. Give the file's path, or expand it first."

@@ -17,6 +17,7 @@ from arm_control.description.mass_guess import with_total_mass
 from arm_control.errors import ArmControlError
 from arm_control.model import kinematics
 from arm_control.model.axes import axis_rows, controllable_axes
+from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
 from arm_control.model.kernels import ModelKernels
@@ -175,7 +176,7 @@ class Arm:
 
     @functools.cached_property
     def home(self) -> Vector:
-        """The default start pose: the URDF's, else a dexterous one that the motors can hold."""
+        """The start pose: the URDF's, else a dexterous one, off the floor, that can be held."""
 
         def penalty(q: Vector) -> float:
             height = -self.gravity @ (self.chain.root_from_base @ self.pose(q))[:3, 3] / self.reach
@@ -190,7 +191,13 @@ class Arm:
             return self._unitless_jacobian(q)[axis_rows(self.axes)]
 
         given = [joint.start for joint in self.chain.joints]
-        return _fixed(choose_home(self.limits, given, jacobian, penalty))
+        soft = self.planning_limits
+        limits = self.limits._replace(lower=soft.lower, upper=soft.upper)
+        floor = Floor(self.chain, limits, self.gravity)
+        home = choose_home(self.limits, given, jacobian, penalty, floor.shortfall)
+        if ((home < soft.lower) | (home > soft.upper)).any():
+            home = choose_home(limits, given, jacobian, penalty, floor.shortfall)
+        return _fixed(home)
 
     @functools.cached_property
     def _solver(self) -> InverseKinematics:

@@ -93,9 +93,9 @@ def warn_of_weak_efforts(chain: Chain, limits: Limits, gravity: Vector) -> None:
         doubted = "the masses" if chain.guessed_mass is None else "total_mass"
         warnings.warn(
             f"{joint.label} has an effort limit of {joint.effort:g} {unit}, but gravity alone "
-            f"takes up to {peaks[worst]:.3g} {unit}. The limits of {_names(chain, weak)} look like "
-            f"placeholders, and under them the arm will sag. Check them and {doubted}; the "
-            "parameter effort_limit overrides the file's.",
+            f"takes {peaks[worst]:.3g} {unit} in some poses. The limits of {_names(chain, weak)} "
+            f"look like placeholders, and under them the arm will sag. Check them and "
+            f"{doubted}; the parameter effort_limit overrides the file's.",
             ArmControlWarning,
             stacklevel=3,
         )
