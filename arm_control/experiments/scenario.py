@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -129,8 +129,10 @@ class Scenario:
 
     def make_controller(self, name: str) -> Controller:
         """Build a controller with the parameters of its node."""
-        params = _from_declared(controller_class(name).Params, self.values_of(f"{name}_controller"))
-        return make_controller(name, self.arm, self.dt, self.seed, **asdict(params))
+        specs, values = controller_class(name).Params.specs(), self.values_of(f"{name}_controller")
+        # Only what the files set, as the other defaults depend on the period.
+        given = {key: value for key, value in values.items() if key in specs}
+        return make_controller(name, self.arm, self.dt, self.seed, **given)
 
     def make_task(self, name: str, *controllers: str, start: Vector | None = None) -> Task:
         """Lay out a task within the limits of the plant, the supervisor and these controllers."""

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -100,16 +100,22 @@ def run_node(make_node: Callable[[], Node]) -> int:
     return 0
 
 
-def declare(node: Node, schema: type[P], on_change: Callable[..., object] | None = None) -> P:
+def declare(
+    node: Node,
+    schema: type[P],
+    on_change: Callable[..., object] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+) -> P:
     """Declare the fields of `schema` as ROS parameters, and return their checked values.
 
     They are read-only unless there is `on_change`. That gets each live change as keywords, and
-    rejects it by raising `ArmControlError`.
+    rejects it by raising `ArmControlError`. `defaults` take the place of those in `schema`.
     """
     specs = schema.specs()
     values = {}
     for name, spec in specs.items():
-        default = list(spec.default) if isinstance(spec.default, tuple) else spec.default
+        default = (defaults or {}).get(name, spec.default)
+        default = list(default) if isinstance(default, tuple) else default
         descriptor = _descriptor(spec, read_only=on_change is None)
         value = node.declare_parameter(name, default, descriptor).value
         if value is not None:  # ROS reads an empty list in a parameter file as no value.
