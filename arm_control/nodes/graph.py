@@ -125,6 +125,7 @@ def describe_graph(
     scenario = Scenario.load(params_file, namespace, **given)
 
     supervisor = scenario.values_of("supervisor")
+    limits = {name: supervisor[name] for name in LimitParams.specs() if name in supervisor}
     names = controllers or supervisor.get("controllers") or controller_names()
     names = list(dict.fromkeys([scenario.controller, *names]))
 
@@ -166,14 +167,13 @@ def describe_graph(
         ours("supervisor", controller=scenario.controller, controllers=names),
         *drivers,
         ours("kinematics"),
-        ours("visualizer", publish_tf=publish_tf),
+        ours("visualizer", publish_tf=publish_tf, **limits),
         *displays,
     ]
     if viewer:
         program = [sys.executable, "-m", "arm_control.viewer"]
         nodes.append(NodeSpec("viewer", program, scenario.values_of("viewer") | robot))
     if task:
-        limits = {name: supervisor[name] for name in LimitParams.specs() if name in supervisor}
         nodes.append(ours("task_player", task=task, seed=scenario.seed, **limits))
     return Graph(scenario, namespace, names, nodes)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import deque
 
 import numpy as np
@@ -11,9 +12,9 @@ from visualization_msgs.msg import Marker
 
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
-from arm_control.model import Arm
+from arm_control.model import Arm, Limits
 from arm_control.nodes.conversions import joint_order, to_point, to_quaternion, to_vector3
-from arm_control.nodes.workspace import workspace_outline
+from arm_control.nodes.workspace import workspace_surface
 from arm_control_interfaces.msg import Goal
 
 _GREEN = (0.2, 0.8, 0.3, 0.9)
@@ -29,8 +30,8 @@ _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at
 class Scene:
     """Keeps one marker of each kind, and changes them in place."""
 
-    def __init__(self, arm: Arm, frame: str) -> None:
-        self._arm, self._frame = arm, frame
+    def __init__(self, arm: Arm, frame: str, limits: Limits) -> None:
+        self._arm, self._frame, self._limits = arm, frame, limits
         self._size = arm.reach
         self._points: deque[Point] = deque(maxlen=_MOST_POINTS)
         self._last_point = np.full(3, np.inf)
@@ -44,7 +45,6 @@ class Scene:
         self._trail = self._marker("trail", Marker.LINE_STRIP, _ORANGE, (0.005, 0, 0))
         self._ellipsoid = self._marker("manipulability", Marker.SPHERE, _BLUE, (1, 1, 1))
         self._name = self._marker("controller", Marker.TEXT_VIEW_FACING, _WHITE, (0, 0, 0.07))
-        self._surface = self._workspace()
 
     def show_goal(self, goal: Goal | None) -> None:
         """Show where the tip is to end, with a pose's axes or a trajectory's path."""
@@ -98,12 +98,14 @@ class Scene:
         rows = np.linspace(0, len(positions) - 1, min(len(positions), _MOST_POINTS)).astype(int)
         return [to_point(pose[:3, 3]) for pose in self._arm.pose(positions[rows][:, order])]
 
-    def _workspace(self) -> Marker:
+    @functools.cached_property
+    def _surface(self) -> Marker:
+        """Made when it is first drawn, so that an arm that nobody watches does not pay for it."""
         surface = self._marker("workspace", Marker.TRIANGLE_LIST, _MIST, (1, 1, 1))
         surface.scale = to_vector3(np.ones(3))
-        corners = [to_point(corner) for corner in workspace_outline(self._arm)]
-        for second, third in zip(corners[1:], corners[2:]):
-            surface.points += [corners[0], second, third]
+        front = [[*map(to_point, each)] for each in workspace_surface(self._arm, self._limits)]
+        # From behind, RViz draws a triangle black, and other viewers not at all.
+        surface.points = [corner for each in front for corner in (*each, *each[::-1])]
         _show(surface, bool(surface.points))
         return surface
 

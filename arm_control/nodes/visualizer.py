@@ -13,6 +13,7 @@ from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
 from arm_control.errors import ArmControlError
+from arm_control.model import LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.conversions import to_stamp
@@ -25,6 +26,8 @@ from arm_control_interfaces.msg import Goal
 
 # RViz forgets its markers when it is reset, so even those that stand still are sent again.
 _RESEND_S = 1.0
+# A paused plant repeats its state, and a listener that has just started has no transform yet.
+_REPEAT_S = 0.5
 _STILL = 1e-5  # rad or m; a smaller move is not worth drawing
 
 
@@ -54,11 +57,14 @@ class VisualizerNode(Node):
             if params.publish_tf
             else DisplayStatePublisher(self)
         )
-        self._scene = Scene(arm, frame_prefix(self) + arm.base)
+        limits, soft = declare(self, LimitParams).limits_of(arm.limits), arm.planning_limits
+        lower, upper = (np.clip(each, limits.lower, limits.upper) for each in soft[:2])
+        reachable = limits._replace(lower=lower, upper=upper)
+        self._scene = Scene(arm, frame_prefix(self) + arm.base, reachable)
         self._state: State | None = None
         self._goal: Goal | None = None
         self._drawn_q = np.full(arm.dof, np.inf)
-        self._resend_at = -math.inf
+        self._resend_at = self._repeat_at = -math.inf
 
         self._markers = Outbox(self, MarkerArray, "markers", qos.RELIABLE)
         self._sampler = StateSampler(self, arm.joint_names)
@@ -86,8 +92,8 @@ class VisualizerNode(Node):
             self._scene.clear_trail()
             self._drawn_q = np.full_like(state.q, np.inf)
             self._show_goal()
-        # A paused plant repeats its stamp, and TF listeners warn of every repeat.
-        if last is None or state.stamp != last.stamp:
+        if last is None or state.stamp != last.stamp or time.monotonic() >= self._repeat_at:
+            self._repeat_at = time.monotonic() + _REPEAT_S
             self._frames.publish(to_stamp(state.stamp), self._chain.joint_positions(state.q))
 
     def _show_goal(self) -> None:
