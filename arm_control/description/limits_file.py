@@ -167,17 +167,18 @@ class _Reader:
         """Find `joint_limits`, which a ROS parameter file has under a node's name."""
         if not isinstance(node, yaml.MappingNode):
             return
-        for key, value in self._entries(node, depth).items():
+        entries = self._entries(node, depth)
+        for key, value in entries.items():
             if key.rpartition(".")[2] == "joint_limits":
                 yield from self._entries(value).items()
-            elif (
-                depth == 0
-                and isinstance(value, yaml.MappingNode)
-                and (self._entries(value).keys() & {"limit", *_KEYS})
-            ):
+            elif depth == 0 and "joint_limits" not in entries and self._holds_limits(value):
                 yield key, value
             else:
                 yield from self._joints_in(value, depth + 1)
+
+    def _holds_limits(self, node: yaml.Node) -> bool:
+        is_mapping = isinstance(node, yaml.MappingNode)
+        return is_mapping and not self._entries(node).keys().isdisjoint({"limit", *_KEYS})
 
     def _entries(self, node: yaml.Node, depth: int = 0) -> _Entries:
         """Return a mapping's values by name, with `<<` merged in."""
@@ -240,4 +241,4 @@ class _Reader:
 
 
 def _text(node: yaml.Node) -> str:
-    return str(node.value).strip() if isinstance(node, yaml.ScalarNode) else f"a {node.id}"  # type: ignore[attr-defined]
+    return str(node.value).strip() if isinstance(node, yaml.ScalarNode) else "[...]"

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from support.robots import ignore_zero_limits, robot_path
+from support.urdf_text import limb, robot
 
 from arm_control import Arm
 from arm_control.cli.main import main
@@ -58,3 +59,23 @@ def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
     assert main(["inspect", "--robot", str(file)]) == 0
     out.seek(0)
     assert r"\u80a9" in out.read()
+
+
+def test_drives_further_limits_and_a_guessed_mass_are_shown(command, tmp_path):
+    inside = (
+        '<dynamics armature="0.25" motor_inertia="2e-5" gear_ratio="100"/>'
+        '<safety_controller soft_lower_limit="-1.5" soft_upper_limit="9"/>'
+    )
+    urdf, limits = tmp_path / "arm.urdf", tmp_path / "limits.yaml"
+    urdf.write_text(robot(limb("base", "a", inside=inside), limb("a", "b", "continuous")))
+    limits.write_text("joint_limits: {b_joint: {has_jerk_limits: true, max_jerk: 77}}")
+    words = "inspect", "--robot", urdf, "--joint-limits", limits, "--total-mass", 3
+    report = command(*words, "--json").json
+    first, second = report["joints"]
+    names = "armature", "rotor_inertia", "soft_lower", "soft_upper", "continuous"
+    assert [first[name] for name in names] == pytest.approx([0.25, 0.2, -1.5, 2, False])
+    assert (second["jerk"], second["continuous"], report["guessed_total_mass_kg"]) == (77, True, 3)
+    text = " ".join(command(*words).out.split())
+    assert "guessed from a total of 3 kg" in text
+    assert "joint armature rotor_inertia soft_lower jerk" in text
+    assert "a_joint 0.25 0.2 -1.5 none b_joint 0 0 none 77" in text

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pytest
 from support.reference import assert_close
-from support.robots import TIPS, ignore_zero_limits, robot_path
+from support.robots import MAKERS_TIPS, TIPS, ignore_zero_limits, robot_path
 from support.urdf_text import joint, limb, link, mimic, robot, serial
 
 from arm_control.description import build_chain, load_robot, parse_urdf
@@ -18,6 +18,10 @@ def chain_of(*parts, tip=None, base=None):
     return build_chain(parse_urdf(robot(*parts), "arm.urdf"), tip, base)
 
 
+def fixed(parent, *children):
+    return [limb(parent, child, "fixed") for child in children]
+
+
 def names(chain):
     return [joint.name for joint in chain.joints]
 
@@ -28,6 +32,12 @@ def test_the_evident_tip_is_picked_and_announced(name, caplog):
     with caplog.at_level(logging.INFO, "arm_control"):
         assert build_chain(load_robot(robot_path(name))).tip == TIPS[name]
     assert f"Using {TIPS[name]!r} as the tip" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore::arm_control.errors.ArmControlWarning")
+@pytest.mark.parametrize(("name", "tip"), MAKERS_TIPS.items())
+def test_the_evident_tip_of_a_makers_file(name, tip):
+    assert build_chain(load_robot(robot_path(name))).tip == tip
 
 
 def test_two_arms_list_their_tips_unless_the_base_tells_them_apart():
@@ -49,6 +59,24 @@ def test_two_arms_list_their_tips_unless_the_base_tells_them_apart():
         ([limb("base", "head")], "c"),
         ([limb("b", "piston", inside=mimic("b_joint"))], "c"),
         ([limb("c", "level", inside=mimic("b_joint"))], "level"),
+        (fixed("c", "d", "c_sc"), "d"),
+        (fixed("c", "c_collision"), "c"),
+        ([*fixed("c", "d"), link("twin"), joint("j", "c", "twin", "fixed")], "d"),
+        ([*fixed("c", "static_finger"), limb("c", "moving_finger")], "c"),
+        ([*fixed("c", "jaw"), *fixed("jaw", "jaw_tip"), limb("c", "moving_jaw")], "c"),
+        ([*fixed("c", "left_finger", "right_finger", "camera")], "c"),
+        ([*fixed("c", "fingers"), *fixed("fingers", "tcp"), limb("c", "jaw")], "tcp"),
+        (fixed("c", "finger"), "finger"),
+        ([link("d"), joint("gripper_joint", "c", "d")], "c"),
+        ([link("d"), joint("jointGripper", "c", "d")], "c"),
+        ([link("left_gripper"), joint("j7", "c", "left_gripper", "prismatic")], "c"),
+        ([link("d"), joint("gripper_roll", "c", "d")], "d"),
+        ([link("gripper"), joint("j4", "c", "gripper")], "gripper"),
+        ([link("d"), joint("gripper", "c", "d"), *fixed("d", "tool0")], "tool0"),
+        ([link("d"), joint("gripper", "c", "d"), limb("d", "finger")], "d"),
+        ([*fixed("c", "gripper"), *fixed("gripper", "ee_gripper", "bar")], "ee_gripper"),
+        (fixed("c", "nozzle", "ar_tag_link", "marker"), "nozzle"),
+        ([*fixed("c", "ft_sensor"), *fixed("ft_sensor", "probe"), *fixed("c", "imu")], "probe"),
     ],
 )
 def test_the_evident_tip_is_past_the_arm_and_short_of_the_fingers(parts, tip):

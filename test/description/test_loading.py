@@ -198,3 +198,100 @@ def test_xacro_is_needed_only_for_xacro_files(package):
     run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert run.stdout == "two_link\n"
     assert "pip install xacro" in run.stderr
+
+
+def manifest(folder, name):
+    write(
+        folder / "package.xml", f"<package><!-- <name>old</name> --><name>{name}</name></package>"
+    )
+
+
+@pytest.mark.parametrize(
+    "place",
+    ["ws/src/Vendor_Repo", "ws/src/vendor/Repo/description", "ws/src/vendor/vendor", "Repo"],
+)
+def test_a_package_is_found_by_its_manifest(package, tmp_path, place):
+    cell = tmp_path / "ws/src/mine/cell"
+    manifest(cell, "cell")
+    manifest(tmp_path / place, "vendor")
+    assert resolve_url("package://vendor/a", near=cell) == tmp_path / place / "a"
+
+
+def test_two_copies_of_a_package_are_refused_until_one_is_chosen(package, tmp_path, monkeypatch):
+    sources = tmp_path / "src"
+    for copy in ("new", "old", "retired"):
+        manifest(sources / copy / "description", "vendor")
+    write(sources / "retired/COLCON_IGNORE", "")
+    with pytest.raises(ArmControlError, match="in both .*new/description and .*old/description"):
+        resolve_url("package://vendor/a", near=sources)
+    monkeypatch.setenv("ROS_PACKAGE_PATH", str(sources / "old"))
+    assert resolve_url("package://vendor/a", near=sources) == sources / "old/description/a"
+
+
+@needs_xacro
+def test_files_that_installing_would_move_are_found(package):
+    write(package / "description/parts/arm.xacro", robot('<xacro:include filename="b.xacro"/>'))
+    write(package / "description/parts/b.xacro", f"<robot>{limb('base', '${names.a}')}</robot>")
+    write(package / "description/config/names.yaml", "a: forearm")
+    write(package / "other/arm.xacro", "<robot/>")
+    write(package / "other/extra.xacro", f"<robot>{limb('base', 'extra')}</robot>")
+    load = "${xacro.load_yaml('$(find my_arm)/config/names.yaml')}"
+    top = f"""<robot><xacro:property name="names" value="{load}"/>
+        <xacro:include filename="$(find my_arm)/extra.xacro" optional="true"/>
+        <xacro:include filename="$(find my_arm)/parts/arm.xacro"/></robot>"""
+    path = write(package / "description/top.xacro", top)
+    with pytest.warns(ArmControlWarning, match="is read in its place") as caught:
+        assert list(load_robot(path).links) == ["base", "forearm"]
+    assert len(caught) == 2
+    write(package / "other/parts/arm.xacro", "<robot/>")
+    with pytest.raises(ArmControlError, match="several files of its package could be meant"):
+        load_robot(path)
+
+
+def test_a_url_finds_a_moved_file_only_by_its_whole_path(package):
+    mesh = write(package / "description/meshes/visual/a.stl", "")
+    with pytest.warns(ArmControlWarning, match="is read in its place"):
+        assert resolve_url("package://my_arm/meshes/visual/a.stl", package) == mesh
+    assert not resolve_url("package://my_arm/meshes/collision/a.stl", package).exists()
+
+
+@needs_xacro
+def test_a_default_that_comes_too_late_is_explained(package):
+    default = '<xacro:arg name="name" default="r"/>'
+    path = write(package / "arm.xacro", robot(default).replace('"test"', '"$(arg name)"'))
+    with pytest.raises(ArmControlError, match='root tag <robot> is read before.*xacro name:=r"'):
+        load_robot(path)
+    assert load_robot(f"{path} name:=r").name == "r"
+    with pytest.raises(ArmControlError, match="it is used before its default, at .*xacro:4"):
+        load_robot(write(path, robot(link("$(arg name)"), default)))
+
+
+@pytest.mark.parametrize(
+    "stray", ["<gazebo><xacro:left_over/></gazebo>", "<xacro:transmissions prefix='${p}'/>"]
+)
+def test_a_leftover_xacro_tag_is_passed_over_and_not_published(package, stray):
+    text = robot(limb("base", "a"), stray)
+    for read in (lambda: parse_urdf(text), lambda: load_robot(write(package / "a.urdf", text))):
+        with pytest.warns(ArmControlWarning, match=":4: <xacro:.* ignored"):
+            assert "xacro" not in read().xml
+
+
+@needs_xacro
+def test_an_include_is_passed_over_only_if_it_fails_in_a_plain_file(package):
+    text = robot(limb("base", "a"), '<xacro:include filename="$(find gone)/gazebo.xacro"/>')
+    with pytest.warns(ArmControlWarning, match="could not be expanded: .*'gone' was not found"):
+        assert list(load_robot(write(package / "a.urdf", text)).links) == ["base", "a"]
+    with pytest.raises(ArmControlError, match="'gone' was not found"):
+        load_robot(write(package / "a.urdf.xacro", text))
+    with pytest.raises(ArmControlError, match="<xacro:include> is xacro"):
+        parse_urdf(text)
+
+
+@needs_xacro
+@pytest.mark.parametrize(
+    "part", [f'<xacro:if value="${{oops}}">{limb("a", "b")}</xacro:if>', link("${oops}")]
+)
+def test_xacro_that_makes_part_of_the_arm_is_no_leftover(package, part):
+    text = robot(limb("base", "a"), '<xacro:property name="p" value="1"/>', part)
+    with pytest.raises(ArmControlError, match="'oops' is not defined"):
+        load_robot(write(package / "a.urdf", text))

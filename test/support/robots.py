@@ -18,6 +18,18 @@ REAL_TIPS = {
     "double_pendulum": "link2",
     "fanuc": "tool0",
 }
+# Expanded from their makers' xacro. Only the quicker tests take these.
+MAKERS_TIPS = {
+    "ur5e": "tool0",
+    "fr3": "fr3_hand_tcp",
+    "px100": "px100/ee_gripper_link",
+    "wxai": "ee_gripper_link",
+    "ar4_mk3": "ee_link",
+    "open_manipulator_x": "end_effector_link",
+    "kr10_r900_2": "tool0",
+    "gen3_lite": "tool_frame",
+    "openarm": "openarm_hand_tcp",
+}
 TIPS = dict.fromkeys(SHIPPED, "tip") | REAL_TIPS
 WITH_MASS = tuple(name for name in TIPS if name != "fanuc")
 
@@ -26,7 +38,7 @@ ignore_zero_limits = pytest.mark.filterwarnings("ignore:.*zero or missing limits
 
 
 def robot_path(name):
-    """Return the file of a robot in TIPS, or skip the test if it is not on this machine."""
+    """Return the file of a robot named above, or skip the test if it is not on this machine."""
     if name in SHIPPED:
         return share_directory() / "urdf" / f"{name}.urdf"
     folder = os.environ.get("ARM_CONTROL_TEST_ROBOTS")
