@@ -24,6 +24,7 @@ from launch_ros.actions import Node
 from launch_ros.utilities import prefix_namespace
 
 from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, describe_graph
+from arm_control.nodes.rviz import has_display
 
 # Name: default and description. An empty value leaves the choice to the parameter files.
 ARGUMENTS = {
@@ -47,6 +48,7 @@ ARGUMENTS = {
     ),
     "use_sim_time": ("", "true to follow /clock, for a simulator that may be slow or paused"),
     "rviz": ("true", "Whether to open RViz"),
+    "rviz_config": ("", "Your own RViz configuration. Empty: ours, fitted to the robot"),
 }
 
 
@@ -67,12 +69,13 @@ def _start_nodes(context) -> list:
     pushed = context.launch_configurations.get("ros_namespace")
     given["namespace"] = prefix_namespace(pushed, given["namespace"])
     with warnings.catch_warnings(record=True) as doubts:
+        given["rviz"] = given["rviz"] and has_display()
         graph = describe_graph(**given)
-    folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        commands = [node.command(folder) for node in graph.nodes]
     nodes = []
-    for node in graph.nodes:
-        executable, *arguments = node.command(folder)
+    for node, (executable, *arguments) in zip(graph.nodes, commands):
         nodes.append(
             Node(
                 executable=executable,

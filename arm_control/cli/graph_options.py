@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
-import os
 import warnings
 from typing import Any
 
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.graph import Graph, describe_graph, installed_program
+from arm_control.nodes.rviz import has_display
 
-_GRAPH_FLAGS = ("plant", "namespace", "state_topic", "frame_prefix", "use_sim_time")
+_GRAPH_FLAGS = ("plant", "namespace", "state_topic", "frame_prefix", "use_sim_time", "rviz_config")
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
@@ -39,6 +39,9 @@ def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> No
         default=None,
         help="follow /clock, for a simulator that may be slow or paused",
     )
+    parser.add_argument(
+        "--rviz-config", metavar="FILE", help="your own RViz configuration, in place of ours"
+    )
     parser.add_argument("--headless", action="store_true", help="open no window, serve no page")
 
 
@@ -54,8 +57,9 @@ def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
             "arm_control was installed without its ROS interfaces. Build it with colcon, or "
             "install a C++ compiler and then install arm_control again."
         )
-    has_screen = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
-    rviz = not args.headless and has_screen and installed_program("rviz2") is not None
+    rviz = (
+        not args.headless and bool(args.rviz_config or installed_program("rviz2")) and has_display()
+    )
     viewer = not args.headless and importlib.util.find_spec("viser") is not None
     if not (viewer or args.headless):
         hint = "To see the arm in a browser: pip install 'arm_control[viewer]'"

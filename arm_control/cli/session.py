@@ -118,7 +118,7 @@ def start(graph: Graph) -> Iterator[Session]:
     idle = [node for node in graph.nodes if node.name.endswith("_controller") and graph.simulated]
     with (
         StatusLine("starting the nodes; a new arm's code is compiled first") as status,
-        connect(graph.scenario.arm, graph.namespace) as client,
+        connect(graph.scenario.arm, graph.namespace, graph.state_topic) as client,
         Processes(dataclasses.replace(graph, nodes=idle), status.note) as processes,
     ):
         deadline = time.monotonic() + _DISCOVERY_S

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
@@ -11,10 +12,12 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
+from arm_control.arrays import Array
 from arm_control.description import Joint, Robot
 from arm_control.nodes import qos
 from arm_control.nodes.base import frame_prefix
 from arm_control.nodes.conversions import to_transform
+from arm_control.nodes.display_urdf import display_urdf
 from arm_control.nodes.outbox import Outbox
 
 
@@ -29,10 +32,12 @@ class TransformPublisher:
         self._publisher = Outbox(node, TFMessage, "/tf", qos.STREAM_OUT)
 
         fixed = [self._stamped(joint) for joint in robot.joints.values() if not joint.movable]
+        xml, added_links = display_urdf(robot)
+        fixed += [self._between(parent, link, np.eye(4)) for link, parent in added_links.items()]
         static = node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
         static.publish(TFMessage(transforms=fixed))
         description = node.create_publisher(String, "robot_description", qos.LATCHED)
-        description.publish(String(data=robot.xml))
+        description.publish(String(data=xml))
 
     def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
         """Publish the transform of every movable joint."""
@@ -46,10 +51,13 @@ class TransformPublisher:
         self._publisher.publish(self._message)
 
     def _stamped(self, joint: Joint) -> TransformStamped:
+        return self._between(joint.parent, joint.child, joint.transform(0.0))
+
+    def _between(self, parent: str, child: str, pose: Array) -> TransformStamped:
         return TransformStamped(
-            header=Header(frame_id=self._prefix + joint.parent),
-            child_frame_id=self._prefix + joint.child,
-            transform=to_transform(joint.transform(0.0)),
+            header=Header(frame_id=self._prefix + parent),
+            child_frame_id=self._prefix + child,
+            transform=to_transform(pose),
         )
 
 

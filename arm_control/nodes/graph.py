@@ -19,9 +19,10 @@ from arm_control.description import resolve_url
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tasks import check_task_name
-from arm_control.model import LimitParams
+from arm_control.model import Arm, LimitParams
+from arm_control.nodes.display_urdf import display_urdf
 from arm_control.nodes.names import checked_namespace, checked_state_topic, chosen_frame_prefix
-from arm_control.nodes.rviz import fitted_config
+from arm_control.nodes.rviz import checked_config, fitted_config, keep_config, lasting_path
 from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
 NO_PLANT = "none"
@@ -47,6 +48,8 @@ class NodeSpec:
     remappings: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)  # By option: the text of its file.
     essential: bool = False
+    kept: Mapping[str, Path] = field(default_factory=dict)  # By option: where that file lasts.
+    escorted: bool = False  # See tether.py.
 
     def command(self, folder: Path) -> list[str]:
         """Write the node's files into `folder`, and return the command line for a child process.
@@ -54,10 +57,13 @@ class NodeSpec:
         It ends within `--ros-args`, for the caller to add the name and the namespace.
         """
         tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
-        command = [*_DEAF_TO_CTRL_C, *tether, str(os.getpid()), *self.program]
+        command = [*_DEAF_TO_CTRL_C, *tether, str(os.getpid())]
+        command += ["--escort", *self.program] if self.escorted else self.program
         for option, text in self.files.items():
-            file = folder / f"{self.name}.{option.lstrip('-')}"
-            file.write_text(text, encoding="utf-8")
+            file = self.kept.get(option)
+            if not (file and keep_config(file, text)):
+                file = folder / f"{self.name}.{option.lstrip('-')}"
+                file.write_text(text, encoding="utf-8")
             command += [option, str(file)]
         # JSON is YAML with every string quoted, so a link called "on" or "1e3" stays a name.
         file = folder / f"{self.name}.yaml"
@@ -103,6 +109,7 @@ def describe_graph(
     controllers: Sequence[str] | None = None,
     task: str | None = None,
     rviz: bool = False,
+    rviz_config: str | Path | None = None,
     viewer: bool = False,
     **overrides: Any,
 ) -> Graph:
@@ -116,13 +123,17 @@ def describe_graph(
         raise ArmControlError(f"There is no plant {plant!r}. {suggest(plant, PLANTS)}")
     if task:
         task = check_task_name(task)
+    config = checked_config(rviz_config) if rviz_config else None
     overrides["plant"] = plant or None
-    if plant == NO_PLANT:
+    given = {name: value for name, value in overrides.items() if value is not None}
+    simulated, own_tf = plant != NO_PLANT, False
+    if simulated:
+        scenario = Scenario.load(params_file, namespace, **given)
+        prefix = chosen_frame_prefix(scenario.values_of("visualizer")["frame_prefix"], namespace)
+    else:
         from arm_control.nodes import running_robot
 
-        overrides["robot"] = running_robot.find_robot(namespace, overrides.get("robot"))
-    given = {name: value for name, value in overrides.items() if value is not None}
-    scenario = Scenario.load(params_file, namespace, **given)
+        scenario, (prefix, own_tf) = running_robot.find_robot(params_file, namespace, given)
 
     supervisor = scenario.values_of("supervisor")
     limits = {name: supervisor[name] for name in LimitParams.specs() if name in supervisor}
@@ -131,7 +142,7 @@ def describe_graph(
 
     # What the nodes must agree on is read once, and handed to each.
     simulator = scenario.values_of("simulator")
-    robot = _shared_parameters(scenario)
+    robot = _shared_parameters(scenario, prefix)
     loop = {"rate": simulator["rate"], "seed": scenario.seed}
     if "priority" in simulator:
         loop["priority"] = simulator["priority"]
@@ -144,12 +155,11 @@ def describe_graph(
         parameters = scenario.values_of(name) | robot | values
         return NodeSpec(name, program, parameters, to_states, essential=essential)
 
-    simulated = plant != NO_PLANT
     drivers = [ours("controller", f"{name}_controller", controller=name, **loop) for name in names]
     if simulated:
         plant_class(scenario.plant)  # A missing extra is refused before anything starts.
-        clock: dict[str, Any] = {"publish_clock": True} if overrides.get("use_sim_time") else {}
-        plants = [ours("simulator", essential=True, plant=scenario.plant, **loop, **clock)]
+        own: dict[str, Any] = loop | ({"publish_clock": True} if given.get("use_sim_time") else {})
+        plants = [ours("simulator", essential=True, plant=scenario.plant, **own)]
     else:
         running_robot.check_settings(scenario, names)
         # Neither is essential: an arm that the other holds is safer than one that is let go.
@@ -160,16 +170,18 @@ def describe_graph(
         drivers = [replace(node, remappings=to_watchdog) for node in drivers]
 
     # A running robot has its own description and TF.
-    displays = _displays(scenario, namespace, rviz, with_frames=simulated)
-    publish_tf = simulated and not any(node.name == "robot_state_publisher" for node in displays)
+    clock = {"use_sim_time": scenario.values_of("visualizer").get("use_sim_time", False)}
+    publishers = _state_publisher(scenario.arm, prefix, clock) if simulated else []
     nodes = [
         *plants,
         ours("supervisor", controller=scenario.controller, controllers=names),
         *drivers,
         ours("kinematics"),
-        ours("visualizer", publish_tf=publish_tf, **limits),
-        *displays,
+        ours("visualizer", publish_tf=simulated and not publishers, **limits),
+        *publishers,
     ]
+    if rviz:
+        nodes += _rviz(scenario.arm, prefix, clock, config, own_tf)
     if viewer:
         program = [sys.executable, "-m", "arm_control.viewer"]
         nodes.append(NodeSpec("viewer", program, scenario.values_of("viewer") | robot))
@@ -187,11 +199,10 @@ def installed_program(package: str) -> str | None:
     return None
 
 
-def _shared_parameters(scenario: Scenario) -> dict[str, Any]:
+def _shared_parameters(scenario: Scenario, frame_prefix: str) -> dict[str, Any]:
     """Return the `RobotParams`, with paths that hold in the nodes' working directory too."""
     arm, values = scenario.arm, scenario.values_of("simulator")
     limits = values["joint_limits"]
-    chosen_frame_prefix(values["frame_prefix"], scenario.namespace)
     return {
         "robot": arm.chain.robot.address,
         "tip": arm.tip,
@@ -200,28 +211,36 @@ def _shared_parameters(scenario: Scenario) -> dict[str, Any]:
         "total_mass": values["total_mass"],
         "joint_limits": limits and str(resolve_url(limits).absolute()),
         "state_topic": checked_state_topic(values["state_topic"], scenario.namespace),
-        "frame_prefix": values["frame_prefix"],
+        "frame_prefix": frame_prefix,
     }
 
 
-def _displays(scenario: Scenario, namespace: str, rviz: bool, with_frames: bool) -> list[NodeSpec]:
-    """Return robot_state_publisher and RViz, where they are installed."""
-    arm, prefix = scenario.arm, f"{namespace}/" if namespace else ""
-    values = scenario.values_of("visualizer")
-    clock = {"use_sim_time": values.get("use_sim_time", False)}
-    nodes = []
-    if with_frames and (program := installed_program("robot_state_publisher")):
-        # The visualizer sets the rate, and adds the joints that are locked.
-        parameters = {
-            "robot_description": arm.chain.robot.xml,
-            "frame_prefix": prefix,
-            "ignore_timestamp": True,  # Else it falls silent when the stamps go back.
-        }
-        remappings = {"joint_states": "display_joint_states"}
-        nodes.append(NodeSpec("robot_state_publisher", [program], parameters | clock, remappings))
-    if rviz and (program := installed_program("rviz2")):
-        files = {"--display-config": fitted_config(arm, namespace)}
-        nodes.append(NodeSpec("rviz2", [program], clock, files=files))
-    elif rviz:
+def _state_publisher(arm: Arm, prefix: str, clock: Mapping[str, bool]) -> list[NodeSpec]:
+    """Return robot_state_publisher, where it is installed."""
+    if not (program := installed_program("robot_state_publisher")):
+        return []
+    # The visualizer sets the rate, and adds the joints that are locked.
+    parameters = {
+        "robot_description": display_urdf(arm.chain.robot).xml,
+        "frame_prefix": prefix,
+        "ignore_timestamp": True,  # Else it falls silent when the stamps go back.
+        **clock,
+    }
+    remappings = {"joint_states": "display_joint_states"}
+    return [NodeSpec("robot_state_publisher", [program], parameters, remappings, escorted=True)]
+
+
+def _rviz(
+    arm: Arm, prefix: str, clock: Mapping[str, bool], config: Path | None, own_tf: bool
+) -> list[NodeSpec]:
+    """Return RViz, where it is installed, on the user's `config` or on ours."""
+    if not (program := installed_program("rviz2")):
         warnings.warn("rviz2 is not installed, so no window opens.", ArmControlWarning, 3)
-    return nodes
+        return []
+    remappings = {"/tf": "tf", "/tf_static": "tf_static"} if own_tf else {}
+    node = NodeSpec("rviz2", [program], clock, remappings, escorted=True)
+    option = "--display-config"
+    if config:
+        return [replace(node, program=[program, option, str(config)])]
+    files, kept = {option: fitted_config(arm, prefix)}, {option: lasting_path(arm, prefix)}
+    return [replace(node, files=files, kept=kept)]

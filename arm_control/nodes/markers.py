@@ -21,7 +21,7 @@ _GREEN = (0.2, 0.8, 0.3, 0.9)
 _ORANGE = (1.0, 0.6, 0.1, 1.0)
 _BLUE = (0.3, 0.6, 1.0, 0.3)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
-_MIST = (0.7, 0.8, 0.9, 0.15)
+_MIST = (0.6, 0.8, 1.0, 0.22)
 
 _MOST_POINTS = 200  # in the trail, and in a trajectory's path
 _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at unit joint speed

@@ -7,10 +7,12 @@ import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from rclpy.node import Node
 from std_msgs.msg import String
 
 from arm_control.description import parse_urdf
@@ -20,6 +22,8 @@ from arm_control.model import Arm, LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.command_port import command_order
 from arm_control.nodes.inbox import Inbox
+from arm_control.nodes.names import AUTOMATIC_PREFIX, chosen_frame_prefix, namespace_prefix
+from arm_control.nodes.robot_frames import FrameListener, RobotFrames
 from arm_control.nodes.visitor import visit
 
 _DISCOVERY_S = 1.5  # to hear of a graph that is already running, once the robot has been heard
@@ -28,24 +32,36 @@ _POLL_S = 0.05
 DRIVEN = "Controllers are already running here. Stop them first: two sets would fight over the arm."
 
 
-def find_robot(namespace: str, robot: str | None) -> str:
-    """Return `robot` if it is given, or else a file with the text of `robot_description`."""
-    prefix = f"/{namespace}/" if namespace else "/"
+def find_robot(
+    params_file: str | Path | None, namespace: str, overrides: Mapping[str, Any]
+) -> tuple[Scenario, RobotFrames]:
+    """Return the scenario of the robot that runs in `namespace`, and how it names its frames."""
     with visit(namespace) as node:
-        inbox = Inbox(node, String, "robot_description", qos.LATCHED)
-        began = time.monotonic()
-        descriptions: list[String] = []
-        while not (robot or descriptions):
-            if time.monotonic() > began + _DESCRIPTION_S:
-                raise ArmControlError(
-                    f"Nothing is latched on {prefix}robot_description. Start the robot first, in "
-                    "this ROS_DOMAIN_ID and namespace, or name its URDF file as the robot."
-                )
-            time.sleep(_POLL_S)
-            descriptions += inbox.take()
-        time.sleep(_DISCOVERY_S)
-        if node.count_publishers(f"{prefix}controller_status"):
-            raise ArmControlError(DRIVEN)
+        listener = FrameListener(node)
+        robot = _description(node, overrides.get("robot"))
+        scenario = Scenario.load(params_file, namespace, **{**overrides, "robot": robot})
+        choice = scenario.values_of("visualizer")["frame_prefix"]
+        chosen = None if choice == AUTOMATIC_PREFIX else chosen_frame_prefix(choice, namespace)
+        return scenario, listener.frames_of(scenario.arm.chain.robot, chosen)
+
+
+def _description(node: Node, robot: str | None) -> str:
+    """Return `robot` if it is given, or else a file with the text of `robot_description`."""
+    prefix = f"/{namespace_prefix(node.get_namespace())}"
+    inbox = Inbox(node, String, "robot_description", qos.LATCHED)
+    began = time.monotonic()
+    descriptions: list[String] = []
+    while not (robot or descriptions):
+        if time.monotonic() > began + _DESCRIPTION_S:
+            raise ArmControlError(
+                f"Nothing is latched on {prefix}robot_description. Start the robot first, in "
+                "this ROS_DOMAIN_ID and namespace, or name its URDF file as the robot."
+            )
+        time.sleep(_POLL_S)
+        descriptions += inbox.take()
+    time.sleep(_DISCOVERY_S)
+    if node.count_publishers(f"{prefix}controller_status"):
+        raise ArmControlError(DRIVEN)
     return robot or str(_saved(descriptions[-1].data))
 
 

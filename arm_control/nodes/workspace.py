@@ -20,7 +20,9 @@ _FLAT = 3e-3  # how far a planar arm's tip may leave its plane, as where pi is w
 _ARRIVED = 2e-5
 _INSET = 0.005  # of the surface's edge, so that a click on its last pixel is within reach
 _BAND = 0.02  # to each side of a pendulum's arc
-_CLICK_ERROR = 0.02  # RViz reads a click's depth from a picture, to a pixel or so.
+_PIXELS = 0.005  # by which a click may miss, at the distance from which an arm is seen
+
+_DEPTH_STEP = 0.01  # m; RViz reads a click's depth from a picture, in steps of 6 mm
 
 
 class Plane(NamedTuple):
@@ -42,7 +44,7 @@ class Plane(NamedTuple):
         """
         arm, normal = self.arm, self.axes[2]
         offset = float((point - self.origin) @ normal)
-        if not abs(offset) <= _CLICK_ERROR * arm.reach:
+        if not abs(offset) <= _DEPTH_STEP + _PIXELS * arm.reach:
             return point
         point = point - offset * normal
         if self.slack > _ARRIVED * arm.reach:
@@ -59,8 +61,9 @@ def plane_of_travel(arm: Arm) -> Plane | None:
     _, spread, axes = np.linalg.svd(tips - origin, full_matrices=False)
     if spread[2] > _FLAT * spread[0]:
         return None
-    thickness = float(np.ptp(tips @ axes[2]))
-    return Plane(arm, origin, axes, 2 * _BAND * arm.reach if _draws_a_curve(arm) else thickness)
+    if _draws_a_curve(arm):
+        return Plane(arm, origin, axes, _DEPTH_STEP + (_BAND + _PIXELS) * arm.reach)
+    return Plane(arm, origin, axes, float(np.ptp(tips @ axes[2])))
 
 
 def workspace_outline(arm: Arm) -> Array:
