@@ -21,7 +21,7 @@ _GREEN = (0.2, 0.8, 0.3, 0.9)
 _ORANGE = (1.0, 0.6, 0.1, 1.0)
 _BLUE = (0.3, 0.6, 1.0, 0.3)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
-_MIST = (0.6, 0.8, 1.0, 0.22)
+_MIST = (0.6, 0.8, 1.0, 0.08)
 
 _MOST_POINTS = 200  # in the trail, and in a trajectory's path
 _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at unit joint speed
@@ -101,11 +101,13 @@ class Scene:
     @functools.cached_property
     def _surface(self) -> Marker:
         """Made when it is first drawn, so that an arm that nobody watches does not pay for it."""
-        surface = self._marker("workspace", Marker.TRIANGLE_LIST, _MIST, (1, 1, 1))
+        surface = self._marker("workspace", Marker.TRIANGLE_LIST, _WHITE, (1, 1, 1))
         surface.scale = to_vector3(np.ones(3))
         front = [[*map(to_point, each)] for each in workspace_surface(self._arm, self._limits)]
-        # From behind, RViz draws a triangle black, and other viewers not at all.
+        # Some viewers draw only the front of a triangle.
         surface.points = [corner for each in front for corner in (*each, *each[::-1])]
+        # RViz lights a plain colour, which is then black from behind or from the side.
+        surface.colors = [_colour(_MIST)] * len(surface.points)
         _show(surface, bool(surface.points))
         return surface
 

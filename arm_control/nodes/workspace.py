@@ -20,9 +20,7 @@ _FLAT = 3e-3  # how far a planar arm's tip may leave its plane, as where pi is w
 _ARRIVED = 2e-5
 _INSET = 0.005  # of the surface's edge, so that a click on its last pixel is within reach
 _BAND = 0.02  # to each side of a pendulum's arc
-_PIXELS = 0.005  # by which a click may miss, at the distance from which an arm is seen
-
-_DEPTH_STEP = 0.01  # m; RViz reads a click's depth from a picture, in steps of 6 mm
+_CLICK_ERROR = 0.01  # RViz reads a click's depth from a picture. This is three of its pixels.
 
 
 class Plane(NamedTuple):
@@ -44,7 +42,7 @@ class Plane(NamedTuple):
         """
         arm, normal = self.arm, self.axes[2]
         offset = float((point - self.origin) @ normal)
-        if not abs(offset) <= _DEPTH_STEP + _PIXELS * arm.reach:
+        if not abs(offset) <= _CLICK_ERROR * arm.reach:
             return point
         point = point - offset * normal
         if self.slack > _ARRIVED * arm.reach:
@@ -62,7 +60,7 @@ def plane_of_travel(arm: Arm) -> Plane | None:
     if spread[2] > _FLAT * spread[0]:
         return None
     if _draws_a_curve(arm):
-        return Plane(arm, origin, axes, _DEPTH_STEP + (_BAND + _PIXELS) * arm.reach)
+        return Plane(arm, origin, axes, (_BAND + _CLICK_ERROR) * arm.reach)
     return Plane(arm, origin, axes, float(np.ptp(tips @ axes[2])))
 
 
