@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from arm_control.description.locations import resolve_url
 from arm_control.experiments.output import user_path
 from arm_control.experiments.scenario import Scenario
 
@@ -22,4 +23,5 @@ def additions(scenario: Scenario) -> dict[str, Any]:
 
 def arm_files(scenario: Scenario) -> list[str | Path | None]:
     """Return the robot's file, and that of its further limits."""
-    return [scenario.arm.chain.robot.path, additions(scenario).get("joint_limits")]
+    limits = additions(scenario).get("joint_limits")
+    return [scenario.arm.chain.robot.path, limits and resolve_url(limits)]

@@ -5,6 +5,7 @@ tuned.yaml and recording.csv (its first rows) from the other files there.
 import csv
 import itertools
 import json
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,11 @@ def edit(file, old, new):
     text = Path(file).read_text()
     assert old in text
     Path(file).write_text(text.replace(old, new, 1))
+
+
+def drop_the_inertials():
+    file = Path("arm.urdf")
+    file.write_text(re.sub(r"(?s)<inertial>.*?</inertial>", "", file.read_text()))
 
 
 def run(capsys, *words):
@@ -188,6 +194,7 @@ def test_a_default_that_is_spelled_out_is_no_difference(stored):
     assert open_study().name == "sample-pd-reach"
 
 
+@pytest.mark.filterwarnings("ignore:.*placeholders")
 def test_the_pose_of_a_record_is_found_on_a_long_arm():
     Path("long.urdf").write_text(urdf.robot(urdf.serial("base", *"abcdefgh")))
     arm = Arm.from_urdf("long.urdf", "h")
@@ -200,3 +207,34 @@ def test_a_damaged_record_is_refused():
     edit(JOURNAL, '"arm":[', '"arms":[')
     with pytest.raises(ArmControlError, match="damaged record"):
         open_study()
+
+
+@pytest.mark.filterwarnings("ignore:.*inertials are a guess")
+def test_a_study_is_refused_with_another_mass_or_further_limits(stored):
+    Path("limits.yaml").write_text("joint_limits: {elbow: {max_acceleration: 2}}")
+    with pytest.raises(ArmControlError, match=r"another arm \(.*limits"):
+        open_study(joint_limits="limits.yaml")
+    drop_the_inertials()
+    with pytest.raises(ArmControlError, match=r"another arm \(.*mass"):
+        open_study(total_mass=3.0)
+
+
+@pytest.mark.filterwarnings("ignore:.*inertials are a guess")
+def test_written_files_carry_the_mass_and_the_limits_to_any_folder(capsys, monkeypatch, tmp_path):
+    Path("limits.yaml").write_text("joint_limits: {elbow: {max_acceleration: 2}}")
+    drop_the_inertials()
+    edit("params.yaml", "tip: tip", "tip: tip, total_mass: 9, joint_limits: limits.yaml")
+    flags = "--task", "hold", "--total-mass", "3"
+    tune(capsys, 1, *flags, "--out", "out.yaml")
+    report = run(capsys, "compare", "--params", "params.yaml", *flags, "--controllers", "pd")
+    Path("repeat.yaml").write_text(json.dumps(report["parameters"]))
+    for command in ("tune", "compare", "simulate"):
+        assert main([command, "--params", "params.yaml", "--out", "limits.yaml"]) == 2
+        assert "already uses that file" in capsys.readouterr().err
+
+    expected = Arm.from_urdf("arm.urdf", "tip", total_mass=3).mass_matrix([0, 1])
+    monkeypatch.chdir("/")
+    for name in ("out.yaml", "repeat.yaml"):
+        arm = Scenario.load(tmp_path / name).arm
+        assert arm.planning_limits.acceleration.tolist() == [np.inf, 2]
+        assert np.array_equal(arm.mass_matrix([0, 1]), expected)
