@@ -25,6 +25,9 @@ PerJoint: TypeAlias = "float | tuple[float, ...]"
 
 P = TypeVar("P", bound="Parameters")
 
+# The default gains are made for this period, and bear two steps of delay at four times as long.
+_PERIOD_OF_DEFAULTS = 0.001  # s
+
 _LIST = re.compile(r"\[(.*)]", re.DOTALL)
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 
@@ -43,6 +46,7 @@ class Spec:
     shapes_kernel: bool
     tune: tuple[float, float] | None
     tune_if: Mapping[str, Any]
+    rate_power: float = 0.0
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` in the parameter's own type, or refuse it."""
@@ -111,6 +115,7 @@ def param(
     shapes_kernel: bool | None = None,
     tune: tuple[float, float] | None = None,
     tune_if: Mapping[str, Any] | None = None,
+    rate_power: float = 0.0,
 ) -> Any:
     """Declare a field of a `Parameters` dataclass. Its type is that of `default`.
 
@@ -119,11 +124,15 @@ def param(
     change while its controller is active; unless stated, only floats do not.
 
     `arm-control tune` searches the range `tune`, if other parameters have the values in `tune_if`.
+
+    In a loop slower than 250 Hz, the default is scaled by 3 ms / (dt − 1 ms) to the power
+    `rate_power`: 1 for a gain in 1/s, 2 for one in 1/s².
     """
     if shapes_kernel is None:
         shapes_kernel = bool(choices) or not (per_joint or isinstance(default, (float, tuple)))
+    tuning = tune, tune_if or {}
     spec = Spec(
-        default, unit, help, low, high, choices, per_joint, shapes_kernel, tune, tune_if or {}
+        default, unit, help, low, high, choices, per_joint, shapes_kernel, *tuning, rate_power
     )
     return dataclasses.field(default=default, metadata={"spec": spec})
 
@@ -152,6 +161,18 @@ class Parameters:
                 )
             specs[field.name] = field.metadata["spec"]
         return specs
+
+    @classmethod
+    def defaults_at(cls, dt: float) -> dict[str, Any]:
+        """Return the defaults that differ in a loop of period `dt`, by name."""
+        share = 3 * _PERIOD_OF_DEFAULTS / max(dt - _PERIOD_OF_DEFAULTS, 1e-9)
+        return {
+            name: min(
+                max(float(f"{spec.default * share**spec.rate_power:.3g}"), spec.low), spec.high
+            )
+            for name, spec in cls.specs().items()
+            if spec.rate_power and share < 1
+        }
 
     @classmethod
     def from_values(cls: type[P], values: Mapping[str, Any]) -> P:

@@ -1,6 +1,7 @@
 """Control laws, one in each file, behind one base class."""
 
 from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.controllers.pipeline.drives import Drives
 from arm_control.controllers.registry import controller_class, controller_names, make_controller
 from arm_control.motion import Reference
 from arm_control.parameters import param
@@ -8,6 +9,7 @@ from arm_control.parameters import param
 __all__ = [
     "Controller",
     "ControllerParams",
+    "Drives",
     "Reference",
     "State",
     "controller_class",

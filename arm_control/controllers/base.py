@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import warnings
@@ -12,20 +13,26 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arm_control.arrays import Vector, as_floats, checked
+from arm_control.arrays import Array, Vector, as_floats, checked
 from arm_control.codegen import Kernel
-from arm_control.controllers.compensation import Compensation
 from arm_control.controllers.gains import UNLIMITED, Gains
-from arm_control.controllers.slew import Slew
+from arm_control.controllers.pipeline.compensation import CLOSING_RATE, Compensation, Settings
+from arm_control.controllers.pipeline.contact import ContactGuard
+from arm_control.controllers.pipeline.drives import DriveLearner, Drives
+from arm_control.controllers.pipeline.geared_arm import GearedArm
+from arm_control.controllers.pipeline.slew import Slew
+from arm_control.controllers.prediction_models import Model
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, LimitParams, Limits
 from arm_control.motion import Goal, Reference
 from arm_control.motion.guide import Guide
-from arm_control.motion.timing import ACCELERATION
+from arm_control.motion.timing import ACCELERATION, SPEED_IF_UNSET
+from arm_control.motion.turns import Unwrapper
 from arm_control.parameters import PerJoint, for_each_joint, param
 
 _LONGEST_GAP = 0.1  # s between states, past which the last one says nothing of this one
+_QUICKEST_CLOSING = 50.0  # 1/s
 _HOLDING_RATE = 20.0  # rad/s, of the spring that stands in for a law that has failed
 
 
@@ -60,9 +67,19 @@ class ControllerParams(LimitParams):
         high=500,
         tune=(5, 150),
         tune_if={"disturbance_estimate": True},
+        rate_power=1,
     )
     send_gravity: bool = param(
         True, "", "Off: leave gravity out, for drives that add it.", shapes_kernel=False
+    )
+    learn_drives: bool = param(
+        True, "", "Learn armature, damping and friction while moving.", shapes_kernel=False
+    )
+    force_limit: float = param(
+        0.0, "N", "Force with which the tip may press on something. Zero: not set.", low=0, high=1e6
+    )
+    shortest_turn: bool = param(
+        True, "", "A continuous joint goes to its goal the short way round.", shapes_kernel=False
     )
 
 
@@ -70,8 +87,8 @@ class Controller:
     """Subclass this with a `torque` method and, if it has parameters, a `Params` dataclass.
 
     `torque` is compiled if a trace captures it. In it, `self.params` and `self.limits` have their
-    live values, and a per-joint parameter is an array. Set `traced = False` if it reads anything
-    else that changes.
+    live values, a per-joint parameter is an array, and the dynamics of `self.arm` include the
+    armature that has been learned. Set `traced = False` if it reads anything else that changes.
     """
 
     Params: ClassVar[type[Any]] = ControllerParams
@@ -83,6 +100,7 @@ class Controller:
     params: Any
     limits: Limits
     _vector: Vector  # the gains, as kernels take them
+    _black_box: Model | None = None
 
     def __init__(self, arm: Arm, dt: float = 0.001, seed: int = 0, **params: Any) -> None:
         if not isinstance(arm, Arm):
@@ -92,21 +110,34 @@ class Controller:
         if not (isinstance(seed, numbers.Integral) and seed >= 0):
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
         self.arm, self.dt, self.seed = arm, float(dt), int(seed)
-        gains = Gains(self.Params.from_values(params), arm.limits)
+        gains = Gains(self.Params.from_values(self.Params.defaults_at(dt) | params), arm.limits)
+        self._rigid: Arm = arm  # While the law runs, `arm` is a `GearedArm`.
         self._guide: Guide = Guide(arm, gains.limits, self.seed)
-        self._follow: Callable[..., Reference] = self._guide.follow
-        self._compensation: Compensation = Compensation(arm, self._unexplained)
-        arm._kernels.inverse_dynamics.prepare()
-        arm._kernels.gravity_torque.prepare()
-        arm._kernels.loaded_dynamics.prepare()
-        self._law: Callable[..., Vector] = self._torque
+        self._compensation: Compensation = Compensation(arm, self._model)
+        self._learner: DriveLearner = DriveLearner(arm, self.dt)
+        self._contact: ContactGuard = ContactGuard(arm, self._guide, self._compensation)
+        self._unwrapper = Unwrapper(arm) if arm.continuous.any() else None
+        self._nothing_learned = np.zeros((len(Drives._fields), arm.dof))
+        self._compiled: set[str] = set()  # the attributes that a copy must make anew
         self._zeros: Vector = np.zeros(arm.dof)
         self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
         self._last_time: float = -math.inf
         self._observed: int = 0  # how many of another controller's efforts have been seen
         self._adopt(gains)
-        self._prepare()
+        self._compile()
         self.restart()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in self._compiled}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._adopt(self._gains)
+        self._compile()
+
+    def __copy__(self) -> Controller:
+        """A copy that shared its goal and its estimate could not carry on by itself."""
+        return copy.deepcopy(self, {id(self.arm): self.arm})
 
     def torque(self, state: State, reference: Reference) -> Vector:
         """Return the effort for a rigid arm with no damping or friction: the control law."""
@@ -122,12 +153,16 @@ class Controller:
     def step(self, t: float, q: ArrayLike, qd: ArrayLike) -> Vector:
         """Return the effort for the state at time t: finite, and within the limits."""
         t, q, qd = self._compensation.read(t, q, qd)
-        elapsed = self._advance_clock(t)
-        qdd = self._compensation.acceleration() if self._observed else self._zeros
+        q, elapsed = self._advance(t, q)
+        share = self._bandwidth * elapsed if elapsed < UNLIMITED else 0.0
+        learned = self._learn(q, qd, elapsed, share / (1 + share))
+        qdd = self._compensation.acceleration(learned) if self._observed else self._zeros
+        if share:
+            self._contact.check(q, qd, elapsed)
         reference = self._follow(t, q, qd, qdd)
-        share = self._bandwidth * elapsed if elapsed <= self._longest_gap else 0.0
-        share /= 1 + share
-        low, high, q_ref = self._compensation.before(q, qd, reference, elapsed, share)
+        if yielding := self._contact.share:
+            reference = self._contact.reference(q, elapsed)
+        low, high, q_ref = self._compensation.before(q, qd, reference, learned, elapsed, yielding)
         law = self._law(t, q, qd, low, high, q_ref, reference[1], reference[2], self._vector)
         if self._observed:
             self._observed = 0
@@ -145,20 +180,25 @@ class Controller:
         """Note how another controller answered a state, so as to take over without a jolt."""
         t, q, qd = self._compensation.read(t, q, qd)
         effort = checked("u", u, (self.arm.dof,))
-        elapsed = self._advance_clock(t)
+        q, elapsed = self._advance(t, q)
         # There are few of these, so the estimate is their mean.
         learns = self._bandwidth and self._observed and elapsed > 0
         share = max(1 / self._observed, min(1, self._bandwidth * elapsed)) if learns else 0.0
-        self._compensation.before(q, qd, (q, qd), elapsed, float(share))
+        self._compensation.before(q, qd, (q, qd), self._learn(q, qd, elapsed, share), elapsed)
         self._compensation.note(
             effort + self.arm.gravity_torque(q) * (not self.params.send_gravity)
         )
         self._guide.lose_track()
+        self._contact.reset()
         self._observed += 1
 
     def reset(self) -> None:
-        """Forget the goal and all that has happened. The parameters stay."""
+        """Forget the goal and all that has happened or been learned. The parameters stay."""
         self._guide.set_goal(None)
+        self._learner.forget()
+        self._learned_armature[:] = 0.0
+        if self._unwrapper:
+            self._unwrapper.forget()
         self._lose_track()
         self.restart()
 
@@ -168,10 +208,10 @@ class Controller:
         self._adopt(Gains(old.params.replace(**changes), self.arm.limits))
         if self._gains.shape != old.shape:
             try:
-                self._prepare()
+                self._compile()
             except ArmControlError:
                 self._adopt(old)
-                self._prepare()
+                self._compile()
                 raise
             finally:
                 self.restart()
@@ -184,6 +224,18 @@ class Controller:
     def arrival_time(self) -> float:
         """When the reference comes to rest at the goal. Infinite until it has been planned."""
         return self._guide.arrival_time
+
+    @property
+    def drives(self) -> Drives:
+        """Each joint's armature, damping and friction: the URDF's, with what has been learned.
+
+        Set it to another controller's, and this one carries on from there.
+        """
+        return self._learner.drives(self._uses_drives)
+
+    @drives.setter
+    def drives(self, drives: Drives) -> None:
+        self._learner.adopt(drives)
 
     @property
     def model_evaluations(self) -> int | None:
@@ -212,8 +264,13 @@ class Controller:
         for name in ("pose", "jacobian", "mass_matrix", "forward_dynamics"):
             getattr(self.arm._kernels, name).prepare()
 
-    def _unexplained(self, q: Vector, qd: Vector, qdd: Vector, u: Vector) -> Vector:
-        return u - self.arm.inverse_dynamics(q, qd, qdd)
+    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+        """Return the reference for this tick."""
+        return self._guide.follow(t, q, qd, qdd)
+
+    def _closing_rate(self, params: Any) -> Any:
+        """Return the speed at which the law closes each unit of error: its kp / kv."""
+        return min(CLOSING_RATE, 0.03 / self.dt)
 
     def _compensates(self) -> tuple[bool, bool]:
         """Say whether the estimate may move, and whether the arm belongs at the reference."""
@@ -223,17 +280,44 @@ class Controller:
         """Return `function` as a kernel that takes the vector of gains as one more argument."""
 
         def with_gains(*args: Any) -> Any:
-            outer = self.params, self.limits, self._vector
+            outer = self.params, self.limits, self._vector, self.arm
             self._vector = args[-1]
             self.params, self.limits = self._gains.unpack(args[-1])
+            self.arm = GearedArm(self._rigid, self._learned_armature)
             try:
                 return function(*args[:-1])
             finally:
-                self.params, self.limits, self._vector = outer
+                self.params, self.limits, self._vector, self.arm = outer
 
         return Kernel(with_gains, {**shapes, "gains": len(self._gains.vector)})
 
+    @property
+    def _learned_armature(self) -> Vector:
+        return self._vector[-len(self._zeros) :]
+
+    @property
+    def _model(self) -> Model:
+        return self._black_box or Model(self.arm)
+
     # The rest is the base class's own.
+
+    def _compile(self) -> None:
+        for name in ("inverse_dynamics", "gravity_torque", "loaded_dynamics"):
+            getattr(self.arm._kernels, name).prepare()
+        before = dict(vars(self))
+        self._law: Callable[..., Vector] = self._torque
+        self._prepare()
+        self._compiled |= {name for name, now in vars(self).items() if before.get(name) is not now}
+
+    def _learn(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
+        """Take in how the arm answered the last effort. Return what is known of its drives."""
+        samples = self._compensation.sense(q, qd, elapsed, float(share))
+        if not self._uses_drives:
+            return self._nothing_learned
+        if share and not self._contact.share:
+            self._learner.update(samples, elapsed)
+        self._armature[:] = self._learner.learned[0]
+        return self._learner.learned
 
     def _torque(self, *args: Any) -> Vector:
         # This way of making a named tuple is twice as quick as its constructor.
@@ -249,43 +333,57 @@ class Controller:
         return u
 
     def _uncompiled(self, *args: Any) -> Vector:
-        self.params, self.limits = self._live
+        self.params, self.limits, self.arm = self._live
         try:
             return as_floats("torque", self._checked(*args))
         finally:
-            self.params, self.limits = self._gains.params, self._gains.limits
+            self.params, self.limits, self.arm = self._gains.params, self._gains.limits, self._rigid
 
     def _adopt(self, gains: Gains[Any]) -> None:
         self._gains, self._vector = gains, gains.vector
         self.params, self.limits = gains.params, gains.limits
-        self._live = live, limits = gains.unpack(gains.vector)
-        estimates, pulls = (live.disturbance_estimate and on for on in self._compensates())
-        self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * bool(estimates)
-        if not live.disturbance_estimate:
-            self._compensation.drop_estimate()
+        live, limits = gains.unpack(gains.vector)
+        self._armature = self._guide.armature = self._learned_armature
+        self._live = live, limits, GearedArm(self._rigid, self._armature)
+        estimates, pulls = self._compensates()
+        on = self.params.disturbance_estimate
+        watches, pulls = estimates and (on or self.params.force_limit > 0), pulls and on
+        self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * watches
+        self._uses_drives = on and self.params.learn_drives and not self._black_box
+        self._armature[:] = self._learner.learned[0] * self._uses_drives
+        self._contact.force_limit = self.params.force_limit
+        if not watches:
+            self._contact.reset()
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
-        self._compensation.configure(limits.effort, rate, bool(pulls))
-        slew = Slew(self.arm, self._guide, self._compensation, rate, self.dt, bool(pulls))
+        unit = self.arm.joint_scale
+        speed = np.where(limits.velocity < UNLIMITED, limits.velocity / unit, SPEED_IF_UNSET)
+        closing = np.minimum(self._closing_rate(live), _QUICKEST_CLOSING) * pulls
+        self._compensation.configure(Settings(limits.effort, rate, speed, closing, on))
+        slew = Slew(self._live[2], self._guide, self._compensation, rate, self.dt, bool(pulls))
         self._slew = slew if np.any(live.effort_rate_limit) else None
         acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)
+        self._guide.shortest_turn = self.params.shortest_turn
         self._guide.set_limits(gains.limits, acceleration, rate if self._slew else None)
 
-    def _advance_clock(self, t: float) -> float:
-        """Return the time since the last state. After a break, start afresh from this one."""
+    def _advance(self, t: float, q: Vector) -> tuple[Vector, float]:
+        """Return q unwrapped, and the time since the last state. After a break, start afresh."""
         elapsed = t - self._last_time
         if not 0 <= elapsed <= self._longest_gap:
             if elapsed < 0 and not self._guide.is_new:  # a new run: the goal was the old one's
                 self._guide.set_goal(None)
+            if self._unwrapper:
+                self._unwrapper.after_break(q, new_run=elapsed < 0)
             self._lose_track()
             self.restart()
             elapsed = UNLIMITED
         self._last_time = t
-        return elapsed
+        return self._unwrapper.unwrap(q) if self._unwrapper else q, elapsed
 
     def _lose_track(self) -> None:
         self._last_time, self._observed = -math.inf, 0
         self._guide.lose_track()
         self._compensation.reset()
+        self._contact.reset()
 
     def _hold(self, t: float, q: Vector, qd: Vector) -> Vector:
         """Drop the goal, and stand in for a law that has no finite answer."""
@@ -300,7 +398,7 @@ class Controller:
         target, rate = self._follow(t, q, qd, self._zeros), min(_HOLDING_RATE, 0.2 / self.dt)
         with np.errstate(all="ignore"):
             qdd = target.qdd + rate * (rate * (target.q - q) + 2 * (target.qd - qd))
-            u = self._compensation.after(self.arm.inverse_dynamics(q, qd, np.nan_to_num(qdd)))
+            u = self._compensation.after(self._live[2].inverse_dynamics(q, qd, np.nan_to_num(qdd)))
         if u is None:  # The state itself is absurd.
             self._lose_track()
             return self._within_limits(np.nan_to_num(self.arm.gravity_torque(q)))

@@ -27,10 +27,17 @@ def top_speed(arm: Arm, limits: Limits) -> Vector:
     )
 
 
+def closing_rate(position_weight: Any, velocity_weight: Any) -> Any:
+    """Return kp / kv of the optimal regulator of a unit mass, with these weights."""
+    return np.sqrt(position_weight / (2 * np.sqrt(position_weight) + velocity_weight))
+
+
 class UserCost:
     """`value(q, qd, u, *reference)` is what the user's function returns."""
 
     def __init__(self, cost: Cost, arm: Arm) -> None:
+        self._made_from = cost, arm
+
         def value(q: Vector, qd: Vector, u: Vector, *reference: Vector) -> Any:
             return np.asarray(cost(q, qd, u, Reference(*reference)))[()]
 
@@ -45,6 +52,9 @@ class UserCost:
         self.has_residuals = bool(shape)
         shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "u", "q*", "qd*", "qdd*"), arm.dof)
         self.value = compiled_if_possible(lambda: Kernel(value, shapes), cost)
+
+    def __reduce__(self) -> tuple[type[UserCost], tuple[Cost, Arm]]:
+        return type(self), self._made_from
 
     def total(self, q: Vector, qd: Vector, u: Vector, reference: Reference) -> Any:
         """Return the cost as one number."""

@@ -18,6 +18,7 @@ from arm_control.arrays import Array, Vector
 from arm_control.codegen import Kernel, Loop, clip, less, maximum, minimum, sqrt, where
 from arm_control.controllers.base import ControllerParams, State
 from arm_control.controllers.costs import Cost, UserCost, top_speed
+from arm_control.controllers.pipeline.geared_arm import GearedArm
 from arm_control.controllers.prediction import SamplingController
 from arm_control.model import Arm, kinematics
 from arm_control.motion import PointGoal, Reference
@@ -47,7 +48,13 @@ class SearchParams(ControllerParams):
         high=200,
     )
     look_ahead: float = param(
-        0.1, "s", "How far ahead the cost is taken.", low=0.005, high=1, tune=(0.02, 0.3)
+        0.1,
+        "s",
+        "How far ahead the cost is taken.",
+        low=0.005,
+        high=1,
+        tune=(0.02, 0.3),
+        rate_power=-0.5,
     )
     tip_weight: float = param(
         1.0,
@@ -89,7 +96,7 @@ class DirectSearch(SamplingController):
     """
 
     _x: Vector  # what is searched: acceleration beyond the reference's, or if classic, effort
-    _ahead: Vector  # the effort that the reference needs
+    _ahead: Any = 0.0  # the effort that the reference needs
     _tick: int
     _iterations: float  # that the classic search took, which may stop early
     _set_up: Callable[..., Any]
@@ -160,7 +167,7 @@ class DirectSearch(SamplingController):
             weights = [params.classic_position_weight, params.classic_velocity_weight]
         else:
             weights = [params.tip_weight, params.velocity_weight]
-        rows = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref]
+        rows = [q, qd, target, qd_ref + h * qdd_ref, qdd_ref, self._learned_armature]
         rows += [*self.limits[:2], top_speed(self.arm, self.limits)] if self._user_cost else ()
         return np.concatenate([*rows, self._tip(target), [h, by_joints, *weights]])
 
@@ -169,12 +176,12 @@ class DirectSearch(SamplingController):
         return kinematics.pose(self.arm.chain, q)[:3, 3]
 
     def _effort(self, x: Array, scene: Vector) -> Array:
-        q, qd, _, _, qdd_ref, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
+        q, qd, _, _, qdd_ref, armature, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
         if self._is_classic:
             return x
         if self._is_black_box:
             return self._ahead + x @ self._inertia
-        return self.arm.inverse_dynamics(q, qd, qdd_ref + x)
+        return GearedArm(self._rigid, armature).inverse_dynamics(q, qd, qdd_ref + x)
 
     def _sample(self, x: Vector, shift: Array, scene: Vector) -> Any:
         """Return the cost at `x + shift`, or at each row of shifts."""
@@ -186,9 +193,8 @@ class DirectSearch(SamplingController):
 
     def _look_ahead(self, u: Vector, qdd: Vector, scene: Vector) -> Any:
         """Return the cost of holding an effort, which gives `qdd`, for the look-ahead time."""
-        arm = self.arm
-        q, qd, *rows = scene[:-_NUMBERS].reshape(-1, arm.dof)
-        reference, limits = Reference(*rows[:3]), rows[3:]
+        q, qd, *rows = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
+        reference, arm, limits = Reference(*rows[:3]), GearedArm(self._rigid, rows[3]), rows[4:]
         *tip, h, by_joints, position_weight, velocity_weight = scene[-_NUMBERS:]
         if self._is_classic and not self._is_black_box:
             q, qd = arm.rk4_step(q, qd, u, h)
@@ -240,12 +246,12 @@ class DirectSearch(SamplingController):
 
     def _prepare(self) -> None:
         n = self.arm.dof
-        scene = (8 if self._user_cost else 5) * n + _NUMBERS
+        scene = (9 if self._user_cost else 6) * n + _NUMBERS
         self._is_classic = self.params.preset == "classic"
         rng = np.random.default_rng(self.seed)
         iterations = self.params.iterations or max(10, n)
         self._signs = list(random_signs(rng, _TICKS_OF_SIGNS, iterations, n))
-        self._inertia, self._ahead = np.eye(n), self._zeros
+        self._inertia = np.eye(n)
         self._score: Callable[..., Any] = self._look_ahead
         self._cost: Callable[..., Any] = Kernel(self._sample, {"x": n, "shift": n, "scene": scene})
         if self._is_black_box:  # Only the samples themselves need be Python.
@@ -262,6 +268,9 @@ class DirectSearch(SamplingController):
             self._choose = Kernel(self._pick, {**found, "scene": scene}).prepare().call
         if self._is_black_box or self._user_cost:
             self._prepare_model()
+
+    def _closing_rate(self, params: Any) -> Any:
+        return 1 / params.look_ahead
 
     def _compensates(self) -> tuple[bool, bool]:
         return True, self._user_cost is None

@@ -18,7 +18,10 @@ UNLIMITED = 1e12
 
 
 class Gains(Generic[P]):
-    """The limits, and every parameter that does not shape a kernel, packed into `vector`."""
+    """The limits, and every parameter that does not shape a kernel, packed into `vector`.
+
+    Its last numbers are the armature that has been learned, which the owner keeps up to date.
+    """
 
     def __init__(self, params: P, own_limits: Limits) -> None:
         self.params = params
@@ -41,7 +44,7 @@ class Gains(Generic[P]):
             else:
                 self._places[name] = len(numbers)
                 numbers.append(value)
-        self.vector = np.array(numbers, dtype=float)
+        self.vector = np.array([*numbers, *[0.0] * self._dof], dtype=float)
         # Two sets of gains with equal shapes can share their kernels.
         self.shape = (constants, self._places)
 

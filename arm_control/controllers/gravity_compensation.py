@@ -39,11 +39,7 @@ class GravityCompensation(Controller):
         """Forget the last measured pose."""
         self._here = Reference.at_rest(self._zeros)
 
-    def _prepare(self) -> None:
-        self._follow = self._stay
-        super()._prepare()
-
-    def _stay(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         self._here = Reference(q, self._zeros, self._zeros)
         return self._here
 

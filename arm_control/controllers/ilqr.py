@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arm_control.arrays import Array, Vector, checked
-from arm_control.codegen import Kernel, maximum, minimum
+from arm_control.codegen import maximum, minimum
 from arm_control.controllers.base import Controller, ControllerParams, State
-from arm_control.controllers.costs import Cost, UserCost, top_speed
+from arm_control.controllers.costs import Cost, UserCost, closing_rate, top_speed
 from arm_control.controllers.ilqr_offline import Solution, optimise
 from arm_control.controllers.ilqr_solver import Plan, Problem, Solver
 from arm_control.controllers.linearisation import linearisation_param
@@ -27,6 +27,7 @@ from arm_control.model import Arm, Limits
 from arm_control.model.inverse_kinematics import Stepwise, finish
 from arm_control.motion import Goal, Reference, TrajectoryGoal, plan_motion
 from arm_control.motion.goals import MAX_POINTS
+from arm_control.motion.job import Job
 from arm_control.parameters import param
 
 _SWING_DURATIONS = (2.0, 3.0, 5.0)  # s
@@ -44,10 +45,10 @@ class IlqrParams(ControllerParams):
         0.01, "s", "Time between knots, and between plans.", low=1e-3, high=0.1, shapes_kernel=True
     )
     position_weight: float = param(
-        2.5e5, "1/s⁴", "Cost of position error.", low=1, high=1e10, tune=(1e3, 2.5e7)
+        2.5e5, "1/s⁴", "Cost of position error.", low=1, high=1e10, tune=(1e3, 2.5e7), rate_power=4
     )
     velocity_weight: float = param(
-        1200.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, tune=(10, 3e4)
+        1200.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, tune=(10, 3e4), rate_power=2
     )
 
 
@@ -58,7 +59,8 @@ class Ilqr(Controller):
     traced = False
 
     _plan: Plan | None
-    _work: Stepwise[None] | None
+    _work: Job | None
+    _plans: int  # how many have been begun
     _planned_at: float
     _extra: Array  # δu at each knot
 
@@ -67,30 +69,27 @@ class Ilqr(Controller):
     ) -> None:
         self._user_cost = None if cost is None else UserCost(cost, arm)
         super().__init__(arm, dt, seed, **params)
-        self._guide.detour = self._swing
 
     def torque(self, state: State, reference: Reference) -> Vector:
         """Plan a little further, and apply the latest policy."""
         h = self._solver.h
         if self._work is None and state.t >= self._planned_at + h * (1 - 1e-6):
-            self._work = self._replan(state, reference)
-        if self._work and next(self._work, True):
+            self._work = self._begin_plan(state, reference)
+        if self._work and self._work.advance():
             self._work = None
         if self._work and state.t >= self._planned_at + h * self.params.knots / 3:
-            finish(self._work)  # The policy is running out, or there is none.
+            self._work.finish()  # The policy is running out, or there is none.
             self._work = None
         if self._plan is None:
             return np.full_like(state.q, np.nan)
         k = min(int((state.t - self._planned_at) / h), len(self._extra) - 1)
         policy = self._extra[k], self._plan.x[k], self._plan.gains[k]
-        return self._apply(state.q, state.qd, *reference, *policy)
+        return self._apply(state.q, state.qd, *reference, *policy, self._vector)
 
     def restart(self) -> None:
         """Forget the plan."""
         self._plan = self._work = None
-        self._planned_at = -math.inf
-        if self._solver.sampler:
-            self._solver.sampler.restart()
+        self._planned_at, self._plans = -math.inf, 0
 
     @property
     def model_evaluations(self) -> int:
@@ -112,7 +111,7 @@ class Ilqr(Controller):
             raise ArmControlError(f"duration must be above 0 and at most {longest:g} s.")
         unlimited = self.limits._replace(effort=np.full(self.arm.dof, np.inf))
         target = plan_motion(self.arm, unlimited, *start, goal).destination
-        return finish(self._optimise(self.limits, start, target, duration))
+        return finish(self._optimise(self.limits, start, target, duration, self._learned_armature))
 
     def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         self._solver.evaluations = 0
@@ -126,24 +125,29 @@ class Ilqr(Controller):
         if self._guide.timing.load(target) <= 1:
             for duration in _SWING_DURATIONS:
                 found = yield from self._optimise(
-                    limits, Reference.at_rest(start), target, duration
+                    limits, Reference.at_rest(start), target, duration, self._guide.timing.armature
                 )
                 if found.reached:
                     return found.trajectory
         return None
 
-    def _replan(self, state: State, reference: Reference) -> Stepwise[None]:
-        """Carry the last policy over to this state and time, and improve it once."""
-        solver, old = self._solver, self._plan
+    def _begin_plan(self, state: State, reference: Reference) -> Job:
         horizon = self._guide.spline.sample(state.t + self._offsets)
         horizon.q[:] += reference.q - horizon.q[0]  # as far as the leash has drawn it in
         ahead, low, high = self._knot(*horizon, self._vector)
-        solver.evaluations += len(ahead)
-        problem = Problem(horizon, low, high, self._weights, self._zeros, self._user_weight)
+        self._solver.evaluations += len(ahead)
+        self._plans += 1
+        costs = self._weights, self._zeros, self._user_weight
+        problem = Problem(horizon, low, high, *costs, self._learned_armature.copy())
         error = np.concatenate([state.q - reference.q, state.qd - reference.qd])
-        plan = None
+        return Job(self._replan, state.t, problem, error, ahead)
+
+    def _replan(self, t: float, problem: Problem, error: Vector, ahead: Array) -> Stepwise[None]:
+        """Carry the last policy over to this error and time, and improve it once."""
+        solver, old, plan = self._solver, self._plan, None
+        solver.turn = self._plans
         if old is not None:
-            shift = round((state.t - self._planned_at) / solver.h)
+            shift = round((t - self._planned_at) / solver.h)
             rows = np.minimum(self._rows + shift, len(self._rows) - 1)
             yield
             plan = solver.roll_out(
@@ -156,7 +160,7 @@ class Ilqr(Controller):
             yield
             plan = yield from solver.improve(problem, plan)
         self._plan = plan if math.isfinite(plan.cost) else None
-        self._planned_at, self._extra = state.t, plan.u - ahead
+        self._planned_at, self._extra = t, plan.u - ahead
 
     def _knot_terms(self, q: Vector, qd: Vector, qdd: Vector) -> tuple[Vector, Vector, Vector]:
         """Return u*, and the bounds on q, q̇ and u. What damping takes is not the law's to spend."""
@@ -180,7 +184,8 @@ class Ilqr(Controller):
         reference: dict[str, Any] = dict.fromkeys(("q*", "qd*", "qdd*"), n)
         self._knot = self._kernel(self._knot_terms, reference).prepare(batch=True).call
         shapes = {"q": n, "qd": n, **reference, "extra": n, "planned": 2 * n, "gain": (n, 2 * n)}
-        self._apply = Kernel(self._policy, shapes).prepare().call
+        self._guide.detour = self._swing
+        self._apply = self._kernel(self._policy, shapes).prepare().call
         self.arm._kernels.mass_matrix.prepare().prepare(batch=True)  # for a swing's first guess
         _ = self.arm.home
         if self._user_cost and self._user_cost.value.trace is None:
@@ -194,6 +199,9 @@ class Ilqr(Controller):
         if self._user_cost:
             weights[0], weights[-1] = 0, 10 * position
         self._weights: Array = np.kron(np.array(weights), self.arm.joint_scale**-2.0)
+
+    def _closing_rate(self, params: Any) -> Any:
+        return closing_rate(params.position_weight, params.velocity_weight)
 
     def _compensates(self) -> tuple[bool, bool]:
         return True, self._user_cost is None

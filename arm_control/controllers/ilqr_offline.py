@@ -39,10 +39,11 @@ def optimise(
     start: Reference,
     target: Vector,
     duration: float,
+    armature: Vector,
 ) -> Stepwise[Solution]:
     """Return the motion of least effort that is at rest at `target` after `duration`."""
     knots, n = max(2, round(duration / solver.h)) + 1, arm.dof
-    problem = _problem(arm, limits, target, knots, solver.h)
+    problem = _problem(arm, limits, target, knots, solver.h)._replace(armature=armature)
     error = np.concatenate([start.q - target, start.qd])
     rng = np.random.default_rng(seed)
     times = solver.h * np.arange(knots)

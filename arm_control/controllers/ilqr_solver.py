@@ -46,6 +46,7 @@ class Problem(NamedTuple):
     weights: Array  # on e, ė, u, ë and the overruns of q and q̇, side by side
     damping: Vector
     user_weight: float = 0.0
+    armature: Vector | None = None  # beyond the URDF's
 
 
 class Plan(NamedTuple):
@@ -73,22 +74,24 @@ class Solver:
     ) -> None:
         self._arm, self.h, self._user_cost = arm, h, user_cost
         self.evaluations = 0  # of the model, since the owner last cleared this
+        self.turn = 0  # which draw of perturbations comes next
         n = arm.dof
         reference: dict[str, Any] = dict.fromkeys(("q*", "qd*", "qdd*"), n)
         bounds = {"low": 3 * n, "high": 3 * n, "weights": 6 * n}
 
         shapes = {"x": 2 * n, "cost": (), "old_x": 2 * n, "old_u": n, "step": n}
         shapes |= {"gain": (n, 2 * n), "length": (), **reference, **bounds}
-        self._forward = Loop(Kernel(self._advance, shapes | {"damping": n, "user": ()}), carried=2)
+        drives = {"damping": n, "armature": n}
+        self._forward = Loop(Kernel(self._advance, shapes | drives | {"user": ()}), carried=2)
 
         shapes = {"x": 2 * n, "u": n, **reference}
         self.sampler = None
         self._linearise: Any
         if linearisation == "exact":
-            self._linearise = Kernel(self._exact, shapes | {"damping": n}).prepare(batch=True)
+            self._linearise = Kernel(self._exact, shapes | drives).prepare(batch=True)
         else:
-            self.sampler = Sampler(self._acceleration, n, {"damping": n}, linearisation, seed)
-            body = Kernel(self._sampled, shapes | {"damping": n} | self.sampler.shapes)
+            self.sampler = Sampler(self._acceleration, n, drives, linearisation, seed)
+            body = Kernel(self._sampled, shapes | drives | self.sampler.shapes)
             self._linearise = Loop(body, carried=0)
 
         extra = {}
@@ -137,14 +140,16 @@ class Solver:
         gains, steps, length = policy
         self.evaluations += len(u)
         _, cost, x, u, residuals = self._forward(
-            start, 0.0, x, u, steps, gains, length, *problem.reference, *problem[1:]
+            *(start, 0.0, x, u, steps, gains, length, *problem.reference, *problem[1:4]),
+            *(*_drives(problem), problem.user_weight),
         )
         return Plan(x, u, gains, residuals, cost if math.isfinite(cost) else math.inf)
 
     def _derivatives(self, problem: Problem, plan: Plan) -> Array:
-        draw = self.sampler.draw() if self.sampler else ()
+        draw = self.sampler.draw(self.turn) if self.sampler else ()
+        self.turn += 1
         self.evaluations += len(plan.u) * (len(draw[0]) if draw else 1)
-        return self._linearise(plan.x, plan.u, *problem.reference, problem.damping, *draw)[0]
+        return self._linearise(plan.x, plan.u, *problem.reference, *_drives(problem), *draw)[0]
 
     def _regulate(self, problem: Problem, plan: Plan, derivatives: Array) -> tuple[Any, ...]:
         extra = ()
@@ -157,18 +162,21 @@ class Solver:
 
     # The rest is traced, and runs once for each knot.
 
-    def _acceleration(self, q: Vector, qd: Vector, u: Vector, damping: Vector) -> Vector:
-        return self._arm._kernels.loaded_dynamics(q, qd, u - damping * qd, damping * self.h)
+    def _acceleration(
+        self, q: Vector, qd: Vector, u: Vector, damping: Vector, armature: Vector
+    ) -> Vector:
+        added = armature + damping * self.h
+        return self._arm._kernels.loaded_dynamics(q, qd, u - damping * qd, added)
 
     def _advance(self, x: Vector, cost: Any, old_x: Vector, old_u: Vector, *rest: Any) -> Any:
-        step, gain, length, q_ref, qd_ref, qdd_ref, low, high, weights, damping, user_weight = rest
+        step, gain, length, q_ref, qd_ref, qdd_ref, low, high, weights, *drives, user_weight = rest
         n, h = len(old_u), self.h
         u = clip(
             old_u + step * length + np.asarray(gain) @ (x - old_x), low[2 * n :], high[2 * n :]
         )
         state = x + np.concatenate([q_ref, qd_ref])
         q, qd = state[:n], state[n:]
-        change = self._acceleration(q, qd, u, damping) - qdd_ref
+        change = self._acceleration(q, qd, u, *drives) - qdd_ref
         overrun = state - clip(state, low[: 2 * n], high[: 2 * n])
         residuals = np.concatenate([x, u, change, overrun])
         cost = cost + weights @ (residuals * residuals) / 2
@@ -179,10 +187,10 @@ class Solver:
         return np.concatenate([x[:n] + h * speed, speed]), cost, x, u, residuals
 
     def _exact(self, x: Vector, u: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Any:
-        (e, speed), damping = x.reshape(2, -1), rest[1]
+        (e, speed), (damping, armature) = x.reshape(2, -1), rest[1:]
         q, qd = q_ref + e, qd_ref + speed
-        parts = self._arm._kernels.loaded_derivatives(q, qd, u - damping * qd, damping * self.h)
-        by_q, by_qd, by_u = parts
+        added = armature + damping * self.h
+        by_q, by_qd, by_u = self._arm._kernels.loaded_derivatives(q, qd, u - damping * qd, added)
         return (hstack([by_q, by_qd - by_u * damping, by_u]),)
 
     def _sampled(self, x: Vector, u: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Any:
@@ -231,6 +239,10 @@ class Solver:
         value_xx = q_zz[: 2 * n, : 2 * n] + q_ux.T @ gain
         promise = promise - step @ (q_u + q_uu @ step / 2)
         return q_z[: 2 * n] + step @ q_ux, (value_xx + value_xx.T) / 2, promise, step, gain
+
+
+def _drives(problem: Problem) -> tuple[Vector, Vector]:
+    return problem.damping, 0 * problem.damping if problem.armature is None else problem.armature
 
 
 def _finite(values: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -47,15 +46,10 @@ class Sampler:
             return acceleration(*(point + shift).reshape(3, dof), *others)
 
         self._shifted = Kernel(shifted, {"point": 3 * dof, "shift": 3 * dof, **rest})
-        self.restart()
 
-    def restart(self) -> None:
-        """Go back to the first draw."""
-        self._turns = itertools.cycle(self._draws)
-
-    def draw(self) -> tuple[Array, Array]:
+    def draw(self, turn: int = 0) -> tuple[Array, Array]:
         """Return perturbations as rows, and the weights that turn their samples into slopes."""
-        return next(self._turns)
+        return self._draws[turn % len(self._draws)]
 
     def derivative(self, q: Vector, qd: Vector, u: Vector, *rest: Any) -> Any:
         """Return the n x 3n estimate."""

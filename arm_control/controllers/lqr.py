@@ -16,6 +16,7 @@ import numpy as np
 from arm_control.arrays import Vector
 from arm_control.codegen import dense, diagonal, hstack, solve
 from arm_control.controllers.base import ControllerParams, State
+from arm_control.controllers.costs import closing_rate
 from arm_control.controllers.linearisation import Sampler, linearisation_param, transition
 from arm_control.controllers.prediction import SamplingController
 from arm_control.errors import ArmControlError
@@ -37,9 +38,17 @@ class LqrParams(ControllerParams):
         high=1e10,
         per_joint=True,
         tune=(1e3, 2.5e7),
+        rate_power=4,
     )
     velocity_weight: PerJoint = param(
-        800.0, "1/s²", "Cost of velocity error.", low=0, high=1e6, per_joint=True, tune=(10, 3e4)
+        800.0,
+        "1/s²",
+        "Cost of velocity error.",
+        low=0,
+        high=1e6,
+        per_joint=True,
+        tune=(10, 3e4),
+        rate_power=2,
     )
 
 
@@ -49,11 +58,13 @@ class Lqr(SamplingController):
     Params = LqrParams
 
     _ahead: Vector  # u*
+    _ticks: int
     _sampler: Sampler | None
 
     def torque(self, state: State, reference: Reference) -> Vector:
         """Linearise, solve the Riccati equation, and feed the error back."""
-        draw = self._sampler.draw() if self._sampler else ()
+        draw = self._sampler.draw(self._ticks) if self._sampler else ()
+        self._ticks += 1
         self._ahead, inertia, a, b, reach, weights = self._linearise(
             state.q, state.qd, *reference, self._ahead, *draw, self._vector
         )
@@ -64,9 +75,7 @@ class Lqr(SamplingController):
 
     def restart(self) -> None:
         """Forget the last feed-forward effort."""
-        self._ahead = self._zeros
-        if self._sampler:
-            self._sampler.restart()
+        self._ahead, self._ticks = self._zeros, 0
 
     @property
     def model_evaluations(self) -> int:
@@ -78,7 +87,7 @@ class Lqr(SamplingController):
         n, params, unit = self.arm.dof, self.params, self.arm.joint_scale
         ahead, inertia = self._model.effort(*rest[:4]), self._model.inertia(q) * unit
         if self._sampler:
-            derivative = self._sampler.derivative(q, qd, ahead, *rest[4:])
+            derivative = self._sampler.derivative(q, qd, ahead, self._learned_armature, *rest[4:])
         else:
             derivative = hstack(list(self.arm.dynamics_derivatives(q, qd, ahead)))
         both = transition(derivative, self.dt, drift=0.5)
@@ -92,6 +101,14 @@ class Lqr(SamplingController):
         weighted = dense(b, above=3).T @ cost_to_go
         return ahead - inertia @ solve(np.eye(len(q)) + weighted @ b, weighted @ (a @ error))
 
+    def _acceleration(self, q: Vector, qd: Vector, u: Vector, armature: Vector) -> Vector:
+        if self._black_box:
+            return self._black_box.acceleration(q, qd, u)
+        return self.arm._kernels.loaded_dynamics(q, qd, u, armature)
+
+    def _closing_rate(self, params: Any) -> Any:
+        return closing_rate(params.position_weight, params.velocity_weight)
+
     def _prepare(self) -> None:
         n, method = self.arm.dof, self.params.linearisation
         if method == "exact" and self._is_black_box:
@@ -102,7 +119,7 @@ class Lqr(SamplingController):
         self._sampler = None
         shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "q*", "qd*", "qdd*", "guess"), n)
         if method != "exact":
-            self._sampler = Sampler(self._model.acceleration, n, {}, method, self.seed)
+            self._sampler = Sampler(self._acceleration, n, {"armature": n}, method, self.seed)
             shapes |= self._sampler.shapes
         self._linearise = self._kernel(self._problem, shapes).prepare().call
         self._riccati = Riccati(2 * n)

@@ -10,6 +10,7 @@ and a₀ takes over the direction that is lost.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,14 +30,28 @@ class OscParams(ControllerParams):
     axes: tuple[str, ...] = param(
         (), "", "The tip's axes to control. Not set: all that the arm can.", choices=AXES
     )
-    kp: float = param(400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5, tune=(25, 5000))
-    kv: float = param(40.0, "1/s", "Damping of the tip.", low=0, high=1e3, tune=(10, 200))
+    kp: float = param(
+        400.0, "1/s²", "Stiffness of the tip.", low=0, high=1e5, tune=(25, 5000), rate_power=2
+    )
+    kv: float = param(
+        40.0, "1/s", "Damping of the tip.", low=0, high=1e3, tune=(10, 200), rate_power=1
+    )
     # Not per joint: unequal gains on acceleration are no potential, and can be unstable here.
     posture_kp: float = param(
-        100.0, "1/s²", "Null-space pull to the planned joints.", low=0, high=1e5, tune=(25, 1000)
+        100.0,
+        "1/s²",
+        "Null-space pull to the planned joints.",
+        low=0,
+        high=1e5,
+        tune=(25, 1000),
+        rate_power=2,
     )
-    posture_kv: float = param(20.0, "1/s", "Null-space damping.", low=0, high=1e3, tune=(10, 100))
-    limit_kp: float = param(400.0, "1/s²", "Null-space push away from a limit.", low=0, high=1e5)
+    posture_kv: float = param(
+        20.0, "1/s", "Null-space damping.", low=0, high=1e3, tune=(10, 100), rate_power=1
+    )
+    limit_kp: float = param(
+        400.0, "1/s²", "Null-space push away from a limit.", low=0, high=1e5, rate_power=2
+    )
     limit_margin: float = param(0.2, "rad", "Where that push begins.", low=0, high=1)
     singularity_damping: float = param(
         0.05, "", "Singular value, in reaches, at which a direction is let go.", low=1e-4, high=1
@@ -100,6 +115,9 @@ class Osc(Controller):
         self._rows = axis_rows(self.params.axes or self.arm.axes)
         self._guide.rows = self._rows if self.params.axes else None
         super()._prepare()
+
+    def _closing_rate(self, params: Any) -> Any:
+        return params.kp / max(params.kv, 1e-3)
 
     def _compensates(self) -> tuple[bool, bool]:
         # What the tip presses on pushes back, and the estimate would fight that.

@@ -6,6 +6,9 @@ u = M (q̈* + kp (q* − q) + kv (q̇* − q̇)) + g
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.controllers.base import Controller, ControllerParams, State
@@ -18,9 +21,11 @@ class PdParams(ControllerParams):
     """Gains are per unit inertia, so they suit any arm. kv = 2 √kp damps critically."""
 
     kp: PerJoint = param(
-        400.0, "1/s²", "Stiffness.", low=0, high=1e5, per_joint=True, tune=(25, 5000)
+        400.0, "1/s²", "Stiffness.", low=0, high=1e5, per_joint=True, tune=(25, 5000), rate_power=2
     )
-    kv: PerJoint = param(40.0, "1/s", "Damping.", low=0, high=1e3, per_joint=True, tune=(10, 200))
+    kv: PerJoint = param(
+        40.0, "1/s", "Damping.", low=0, high=1e3, per_joint=True, tune=(10, 200), rate_power=1
+    )
     coriolis: bool = param(
         False, "", "Cancel Coriolis effort too. That amplifies a wrong inertia model."
     )
@@ -46,3 +51,6 @@ class Pd(Controller):
         # At rest, inverse dynamics is M q̈ + g.
         speed = state.qd if self.params.coriolis else 0 * state.qd
         return self.arm.inverse_dynamics(state.q, speed, acceleration)
+
+    def _closing_rate(self, params: Any) -> Any:
+        return params.kp / np.maximum(params.kv, 1e-3)

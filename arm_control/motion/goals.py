@@ -16,7 +16,7 @@ MAX_POINTS = 20_000
 _SHORTEST_INTERVAL = 1e-6  # s
 _LARGEST = 1e6  # of a time, a position or a rate; beyond it, a quintic loses its digits
 _SPEEDING = 1.1  # times a limit; a planner that runs right at one may pass it a little
-_ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was typed as 3.142
+ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was typed as 3.142
 
 
 class JointGoal:
@@ -126,7 +126,7 @@ def _require_within(positions: Array, arm: Arm, limits: Limits) -> None:
         raise ArmControlError(
             f"The goal has {positions.shape[1]} joint positions, but the arm has {arm.dof} joints."
         )
-    outside = (positions < limits.lower - _ROUNDING) | (positions > limits.upper + _ROUNDING)
+    outside = (positions < limits.lower - ROUNDING) | (positions > limits.upper + ROUNDING)
     for row, joint in np.argwhere(outside):
         raise ArmControlError(
             f"The goal puts joint {arm.joint_names[joint]!r} at {positions[row, joint]:g}, outside "

@@ -11,13 +11,17 @@ from typing import TypeAlias
 import numpy as np
 
 from arm_control.arrays import Array, Vector
+from arm_control.codegen.copying import Recompiled
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, Limits
 from arm_control.model.inverse_kinematics import Stepwise, as_target
 from arm_control.motion.goals import Goal, JointGoal, PointGoal, PoseGoal, TrajectoryGoal
+from arm_control.motion.job import Job
 from arm_control.motion.joining import join
+from arm_control.motion.soft_limits import soft_limits, stopped_at_soft_limits, within_soft_limits
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.timing import Timing
+from arm_control.motion.turns import shifted_to, short_way
 
 # Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
 Detour: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
@@ -27,19 +31,26 @@ _HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is 
 _WAYPOINTS_TRIED = 60
 
 
-class Guide:
+class Guide(Recompiled):
     """Holds one goal, and the spline that leads to it."""
 
     def __init__(self, arm: Arm, limits: Limits, seed: int = 0) -> None:
-        self.timing = Timing(arm, limits)
+        self.limits = limits  # that a goal must be within; those of `timing` are the soft ones
+        self.timing = Timing(arm, soft_limits(arm, limits))
+        self.armature = np.zeros(arm.dof)  # beyond the URDF's; each plan takes a copy
+        self.shortest_turn = True
         self.rows: list[int] | None = None  # the axes of a tip goal that count; None is all
-        self.detour: Detour | None = None
         self.goal: Goal | None = None
         self.is_new = False
-        self._arm, self._seed, self._solver = arm, seed, arm._solver
+        self._arm, self._seed = arm, seed
+        self._compile()
         self._trajectory_start: float | None = None
         self._t = 0.0
         self.lose_track()
+
+    def _compile(self) -> None:
+        self.detour: Detour | None = None
+        _ = self._arm._solver
 
     @property
     def spline(self) -> Spline:
@@ -61,20 +72,20 @@ class Guide:
                     "A goal is a JointGoal, PointGoal, PoseGoal, TrajectoryGoal or None, "
                     f"not {reprlib.repr(goal)}."
                 )
-            goal.check(self._arm, self.timing.limits)
+            goal.check(self._arm, self.limits)
         self.goal, self.is_new, self._trajectory_start = goal, True, None
 
     def lose_track(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
         self._spline: Spline | None = None
-        self._work: Stepwise[None] | None = None
+        self._work: Job | None = None
         self._searching = False
         self._place: Array | None = None  # the point or pose that was last planned for
 
     def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
         """Plan within these from now on. A trajectory that they rule out is dropped."""
-        changed = not np.array_equal(limits, self.timing.limits)
-        self.timing.set_limits(limits, acceleration, effort_rate)
+        changed, self.limits = not np.array_equal(limits, self.limits), limits
+        self.timing.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
         if changed and self.goal is not None:
             self.is_new, self._searching, self._place = True, False, None
             if isinstance(self.goal, TrajectoryGoal):
@@ -90,16 +101,19 @@ class Guide:
         # A stream of tip goals must not keep the search from ever finishing.
         waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
         if self._spline is None or (self.is_new and not waits):
-            self.is_new = False
+            self.is_new, self.timing.armature = False, self.armature.copy()
             if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
                 self._spline, self._place = self.timing.stop(t, Reference(q, qd, qdd)), None
             place = _place_of(self.goal)
             if place is None or self._place is None or not np.array_equal(place, self._place):
-                self._place, self._work = place, self._plan(self.goal)
+                self._place, self._work = place, Job(self._plan, self.goal, self._spline)
                 self._searching = isinstance(self.goal, (PointGoal, PoseGoal))
-        if self._work and next(self._work, True):
+        if self._work and self._work.advance(self._set_time, t):
             self._work, self._searching = None, False
         return self._spline.at(t)
+
+    def _set_time(self, t: float) -> None:
+        self._t = t
 
     def _now(self) -> Reference:
         return self.spline.at(self._t)
@@ -107,17 +121,22 @@ class Guide:
     def _travel(self, a: Vector, b: Vector) -> float:
         return float(np.abs((a - b) / self._arm.joint_scale).max())
 
-    def _plan(self, goal: Goal | None) -> Stepwise[None]:
-        """Replace the spline. Until then the old one is followed, so `_now` moves on."""
+    def _plan(self, goal: Goal | None, old: Spline) -> Stepwise[None]:
+        """Replace the spline. Until then the `old` one is followed, so `_now` moves on."""
+        self._spline, limits = old, self.timing.limits
+        endless = self._arm.continuous & np.isinf(limits.lower) & np.isinf(limits.upper)
         if goal is None:
             self._spline = self.timing.stop(self._t, self._now())
         elif isinstance(goal, TrajectoryGoal):
             if self._trajectory_start is None:
                 self._trajectory_start = self._t if goal.start is None else goal.start
-            self._spline = join(self.timing, goal, self._trajectory_start, self._t, self._now())
+            now, start = self._now(), self._trajectory_start
+            goal = shifted_to(now.q, goal, self._t - start, endless, self.shortest_turn)
+            goal = stopped_at_soft_limits(goal, self._arm, limits)
+            self._spline = join(self.timing, goal, start, self._t, now)
         elif isinstance(goal, JointGoal):
-            limits = self.timing.limits
-            yield from self._go_to(np.clip(goal.q, limits.lower, limits.upper))
+            target = short_way(self._now().q, goal.q, endless & self.shortest_turn)
+            yield from self._go_to(within_soft_limits(target, self._arm, limits))
         else:
             yield from self._go_to((yield from self._joint_positions(_place_of(goal))))
 
@@ -131,7 +150,7 @@ class Guide:
             )
 
         pose, counts = as_target(target, self.rows)
-        found = yield from self._solver.search(
+        found = yield from self._arm._solver.search(
             pose, counts, start, self.timing.limits, self._seed, drawback
         )
         if not found.reached:

@@ -71,6 +71,9 @@ class Spline:
         self.duration = self.end - self._knot_list[0]
         self.destination: Vector = self._coefficients[-1, 0]
 
+    def __reduce__(self) -> tuple[type[Spline], tuple[Vector, Array]]:
+        return type(self), (self._knots, self._coefficients)
+
     @classmethod
     def through(
         cls, times: Vector, q: Array, qd: Array | None = None, qdd: Array | None = None

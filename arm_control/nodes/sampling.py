@@ -29,6 +29,11 @@ _QUEUE = QoSProfile(depth=16, reliability=qos.STREAM_IN.reliability)
 # The least time that a velocity is estimated over. Messages can leave in a burst, and without a
 # stamp the time of sending has to stand in for the time of measuring.
 _SPAN_NS, _UNSTAMPED_SPAN_NS = 500_000, 10_000_000
+# Coarse or noisy positions are differenced over longer, so that the noise in the velocity is about
+# `_QUIET`. The price is a lag of half that span.
+_QUIET = 0.03  # rad/s
+_LONGEST_SPAN_NS, _ROUGHNESS_MEMORY_NS = 7_500_000, 2 * NANOSECONDS
+_ROUGHEST = 1e-3  # rad; so that one jump is soon forgotten
 
 
 class State(NamedTuple):
@@ -61,6 +66,7 @@ class StateAssembler:
         self._was_whole = False  # Whether a state has come since parts were last thrown away.
         self._behind: _Sample | None = None  # The last message, if it seemed to be overtaken.
         self._past: collections.deque[_Sample] = collections.deque(maxlen=256)
+        self._roughness = 0.0
 
     def add(self, message: JointState, sent: int = 0) -> State | None:
         """Return the state that `message` completes, if it does. `sent` stands in for no stamp."""
@@ -138,14 +144,30 @@ class StateAssembler:
         self.state = State(stamp, q, qd, run, restarts, estimated)
         return self.state
 
-    def _difference(self, now: _Sample, span: int, otherwise: Vector) -> Vector:
+    def _difference(self, now: _Sample, span: float, otherwise: Vector) -> Vector:
         """Return each joint's mean velocity since the newest sample that is `span` old."""
+        if len(self._past) > 1:
+            self._note_roughness(now, self._past[-1], self._past[-2])
+        span = max(span, min(self._roughness / _QUIET * NANOSECONDS, _LONGEST_SPAN_NS))
         old_enough = (each for each in reversed(self._past) if now.stamp - each.stamp >= span)
         then = next(old_enough, self._past[0])
         if now.stamp - self._past[-1].stamp > _OVERTAKEN_NS:
             self._past.clear()  # The next estimate need not span the gap too.
         seconds = np.subtract(now.stamps, then.stamps) / NANOSECONDS
-        return np.divide(now.q - then.q, seconds, out=otherwise.copy(), where=seconds > 0)
+        return np.divide(_travel(then.q, now.q), seconds, out=otherwise.copy(), where=seconds > 0)
+
+    def _note_roughness(self, now: _Sample, last: _Sample, earlier: _Sample) -> None:
+        """Remember how far positions have lately been from where a steady speed would put them."""
+        step, before = now.stamp - last.stamp, max(last.stamp - earlier.stamp, 1)
+        miss = _travel(last.q, now.q) - _travel(earlier.q, last.q) * (step / before)
+        fading = math.exp(-step / _ROUGHNESS_MEMORY_NS)
+        self._roughness = min(max(self._roughness * fading, float(np.abs(miss).max())), _ROUGHEST)
+
+
+def _travel(start: Vector, end: Vector) -> Vector:
+    """Return `end - start`, but for the whole turn by which a wrapping driver's report jumps."""
+    change = end - start
+    return change - 2 * np.pi * np.rint(change / (2 * np.pi))
 
 
 class StateSampler:

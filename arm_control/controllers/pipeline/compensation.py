@@ -1,10 +1,11 @@
 """What every controller adds to its law, and the limits on the sum.
 
-    u = clip(law + d̂ + friction(q̇*) + D (q̇* + λ (q* − q)) + handover)
+    u = clip(law + d̂ + F sign q̇* + D (q̇* + λ (q* − q)) + breakaway + handover)
 
 The disturbance estimate d̂ is a low-pass filter on the effort that the model cannot explain. The
-URDF's damping D is fed forward along the reference. On a light wrist D outweighs inertia, and a
-law scaled by inertia would creep, so the same term also closes the error at the rate λ.
+drives' friction F and damping D are fed forward along the reference. On a light wrist D outweighs
+inertia, and a law scaled by inertia would creep, so the same term also closes the error at the
+rate λ.
 
 An arm that is held back, or is too weak, falls behind its reference. The law is then shown a
 reference on a leash, so that it does not saturate every joint or snap back when it is let go.
@@ -13,57 +14,96 @@ reference on a leash, so that it does not saturate every joint or snap back when
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, clip, less, maximum, sqrt, where
+from arm_control.codegen import Kernel, clip, largest, less, maximum, minimum, sqrt, where
+from arm_control.codegen.copying import Recompiled
+from arm_control.controllers.pipeline import stall
+from arm_control.controllers.pipeline.drives import Drives, strength
+from arm_control.controllers.pipeline.observer import Filtered, Last, free_inertia, sense
+from arm_control.controllers.pipeline.stall import Joints, Stall
+from arm_control.controllers.prediction_models import Model
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 
-_CLOSING_RATE = 10.0  # 1/s; λ
+CLOSING_RATE = 10.0  # 1/s; the most that λ is
 _LEASH = 0.15  # rad
+_CATCHING_UP = 0.5  # of a speed limit, by which a joint may outrun its reference
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
+_WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
+_OVERSPEED, _LEAST_OVERSPEED = 1.3, 0.3  # times a speed limit, and rad/s
+_WEIGHT_PER_RADIAN = 0.3  # of a joint's strength: how quickly a wrong model's error can change
 
-# The rows of what is remembered from one tick to the next.
-_Q, _QD, _U, _FRICTION, _ESTIMATE, _HANDOVER, _LOAD, _LOW, _HIGH = _ROWS = range(9)
+
+class Settings(NamedTuple):
+    """For each joint, what the parameters make of the compensation."""
+
+    effort: Vector
+    effort_rate: Vector
+    speed: Vector  # in radians' worth
+    closing_rate: Vector  # 1/s, at which the law closes an error; zero if it does not
+    estimates: Vector  # 1 if d̂ is applied
 
 
-class Compensation:
+class Output(NamedTuple):
+    """What this tick adds to the law, and the bounds on the sum."""
+
+    handover: Vector
+    load: Vector  # the sum of all that is added
+    low: Vector
+    high: Vector
+
+
+class Compensation(Recompiled):
     """Runs before and after the law on each tick.
 
-    `unexplained(q, qd, qdd, u)` is the part of u that a motion does not account for.
+    `failing` says that the arm gets no nearer to its reference, and `contact` is the effort that
+    it spends on its surroundings: the disturbance, less what it has been found to carry.
     """
 
-    def __init__(self, arm: Arm, unexplained: Callable[..., Vector]) -> None:
-        self._arm, self._unexplained = arm, unexplained
-        n = arm.dof
-        memory = (len(_ROWS), n)
-        shapes: dict[str, Any] = {"t": (), "q": n, "qd": n}
-        self._read = Kernel(lambda *state: state, shapes, finite_only=True).prepare().call
-        shapes = {"q": n, "qd": n, "q*": n, "qd*": n, "memory": memory, "elapsed": ()}
-        shapes |= {"share": (), "settings": (4, n)}
-        self._before = Kernel(self._prepare_tick, shapes).prepare().call
-        self._after = Kernel(_finish_tick, {"law": n, "memory": memory}).prepare().call
-        self._settings = np.zeros((4, n))
+    def __init__(self, arm: Arm, model: Model) -> None:
+        self._arm, self._model, self._strength = arm, model, strength(arm)
+        self._settings = np.zeros((len(Settings._fields), arm.dof))
+        self._compile()
         self.reset()
 
-    def configure(self, effort: Vector, effort_rate: Vector, pulls: bool) -> None:
-        """Set the limits on effort and on its rate, and whether λ and the leash apply."""
-        stiffness = _CLOSING_RATE * self._arm.damping * pulls
-        leash = self._arm.joint_scale * (_LEASH if pulls else np.inf)
-        self._settings = np.array([effort, effort_rate, stiffness, leash])
+    def _compile(self) -> None:
+        n = self._arm.dof
+        last, filtered, stalled, output, settings, drives = (
+            (len(record._fields), n) for record in (Last, Filtered, Stall, Output, Settings, Drives)
+        )
+        shapes: dict[str, Any] = {"t": (), "q": n, "qd": n}
+        self._read = Kernel(lambda *state: state, shapes, finite_only=True).prepare().call
+        shapes = {"q": n, "qd": n, "last": last, "filtered": filtered, "elapsed": (), "share": ()}
+        self._sense = Kernel(self._filter, shapes).prepare().call
+        shapes = {"q": n, "qd": n, "q*": n, "qd*": n, "last": last, "filtered": filtered}
+        shapes |= {"stall": stalled, "output": output, "carried": n, "learned": drives}
+        shapes |= {"settings": settings, "elapsed": (), "yielding": ()}
+        self._before = Kernel(self._prepare_tick, shapes).prepare().call
+        shapes = {"law": n, "last": last, "output": output}
+        self._after = Kernel(_finish_tick, shapes).prepare().call
+
+    def configure(self, settings: Settings) -> None:
+        """Use these settings from the next tick."""
+        self._settings = np.array(np.broadcast_arrays(*settings), dtype=float)
 
     def reset(self) -> None:
         """Forget the last tick and the estimate."""
-        self._memory = np.zeros((len(_ROWS), self._arm.dof))
+        self._last, self._filtered, self._stall, self._output = (
+            np.zeros((len(record._fields), self._arm.dof))
+            for record in (Last, Filtered, Stall, Output)
+        )
+        self._carried, self.contact = np.zeros((2, self._arm.dof))
+        self.failing = 0.0
 
-    def drop_estimate(self) -> None:
-        """Set the disturbance estimate to zero."""
-        self._memory[_ESTIMATE] = 0.0
+    def take_as_load(self) -> None:
+        """Count what the arm now exerts as a weight that it carries, and not as a contact."""
+        self._carried = self._carried + self.contact
+        self.contact = 0 * self.contact
 
     def read(self, t: Any, q: Any, qd: Any) -> tuple[float, Vector, Vector]:
         """Return checked copies of one state."""
@@ -72,70 +112,163 @@ class Compensation:
             raise ArmControlError("A controller takes one time and one state, not a batch.")
         return state
 
+    def sense(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
+        """Move the filters by `share` of their way. Return a sample for the learning of drives."""
+        self._filtered, samples = self._sense(q, qd, self._last, self._filtered, elapsed, share)
+        return samples
+
     def before(
-        self, q: Vector, qd: Vector, reference: Any, elapsed: float, share: float
+        self,
+        q: Vector,
+        qd: Vector,
+        reference: Any,
+        learned: Array,
+        elapsed: float,
+        yielding: float = 0.0,
     ) -> tuple[Vector, Vector, Vector]:
-        """Move the estimate by `share` of its error. Return the law's effort bounds, and its q*."""
-        self._memory, low, high, q_ref = self._before(
-            q, qd, reference[0], reference[1], self._memory, elapsed, share, self._settings
+        """Return the law's effort bounds, and its q*.
+
+        If `yielding` is not zero, the estimate cancels only that share of the contact.
+        """
+        (
+            self._last,
+            self._stall,
+            self._output,
+            self._carried,
+            self.contact,
+            self.failing,
+            low,
+            high,
+            q_ref,
+        ) = self._before(
+            *(q, qd, reference[0], reference[1]),
+            *(self._last, self._filtered, self._stall, self._output, self._carried),
+            *(learned, self._settings, elapsed, yielding),
         )
         return low, high, q_ref
 
     @property
+    def mean_q(self) -> Vector:
+        """The positions, with their noise filtered out."""
+        return self._filtered[0]
+
+    @property
     def last_and_load(self) -> tuple[Vector, Vector]:
         """The last tick's effort, and what is added to this tick's law."""
-        return self._memory[_U], self._memory[_LOAD]
+        return Last(*self._last).u, Output(*self._output).load
 
     def after(self, law: Vector) -> Vector | None:
         """Return the effort to apply, or None if it is not finite."""
-        u, memory, total = self._after(law, self._memory)
+        u, last, total = self._after(law, self._last, self._output)
         if not math.isfinite(total):
             return None
-        self._memory = memory
+        self._last = last
         return u
 
     def note(self, u: Vector) -> None:
         """Take `u` as the effort of this tick, in place of the law's."""
-        self._memory[_U] = u
+        Last(*self._last).u[:] = u
+        Stall(*self._stall).still_for[:] = 0.0  # What another controller needs is no wind-up.
 
     def hand_over(self, law: Vector) -> None:
         """Make up the difference between `law` and the last effort, and let that fade."""
-        memory = self._memory
-        step = np.nan_to_num(memory[_U] - law - memory[_LOAD], posinf=0.0, neginf=0.0)
-        memory[_HANDOVER] += step
-        memory[_LOAD] += step
+        output = Output(*self._output)
+        step = np.nan_to_num(Last(*self._last).u - law - output.load, posinf=0.0, neginf=0.0)
+        output.handover[:] += step
+        output.load[:] += step
 
-    def acceleration(self) -> Vector:
+    def acceleration(self, learned: Array) -> Vector:
         """Return the acceleration that the last effort gave, with damping taken implicitly."""
-        q, qd, u, friction, estimate = self._memory[:_HANDOVER]
-        net = u - friction - estimate - self._arm.damping * qd
-        return self._arm._kernels.loaded_dynamics(q, qd, net, self._arm.damping * _HANDOVER_TIME)
+        last, drives = Last(*self._last), self._drives(learned)
+        net = last.u - drives.friction * last.sliding - last.estimate - drives.damping * last.qd
+        added = drives.armature + drives.damping * _HANDOVER_TIME
+        return self._arm._kernels.loaded_dynamics(last.q, last.qd, net, added)
+
+    def _drives(self, learned: Array) -> Drives:
+        """Return what the rigid-body model leaves out."""
+        armature, damping, friction = np.asarray(learned)
+        return Drives(armature, self._arm.damping + damping, self._arm.friction + friction)
+
+    # The rest is traced.
+
+    def _filter(
+        self, q: Vector, qd: Vector, rows: Array, old: Array, elapsed: Any, share: Any
+    ) -> tuple[Array, Array]:
+        last, filtered = Last(*np.asarray(rows)), Filtered(*np.asarray(old))
+        elapsed = maximum(elapsed, 1e-9)
+        qdd, unexplained, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
+        now = Filtered(q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained)
+        filtered = Filtered(*(_lasting(a + share * (b - a)) for a, b in zip(filtered, now)))
+        filtered = filtered._replace(q=where(less(elapsed, 1e9), filtered.q, q))
+        return np.array(filtered), np.array(sample).T
 
     def _prepare_tick(
         self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any
     ) -> Any:
-        memory, elapsed, share, (effort, effort_rate, stiffness, leash) = rest
-        last_q, last_qd, u, friction, estimate, handover = memory[:_LOAD]
-        arm, elapsed = self._arm, maximum(elapsed, 1e-9)
+        *records, carried, learned, rows, elapsed, yielding = rest
+        last, filtered, stalled, output = (
+            record(*np.asarray(values))
+            for record, values in zip((Last, Filtered, Stall, Output), records)
+        )
+        settings, drives = Settings(*np.asarray(rows)), self._drives(learned)
+        unit, elapsed = self._arm.joint_scale, maximum(elapsed, 1e-9)
+        effort, rate = settings.effort, settings.closing_rate
 
-        net = u - friction - estimate - arm.damping * (last_qd + qd) / 2
-        motion = (last_q + q) / 2, (last_qd + qd) / 2, (qd - last_qd) / elapsed
-        surprise = self._unexplained(*motion, net)
-        surprise = where(less(abs(surprise), np.inf), surprise, 0.0)  # NaN would stay for ever.
-        estimate = clip(estimate + share * surprise, -effort, effort)
+        leash = where(rate, minimum(_LEASH, _CATCHING_UP * settings.speed / rate), np.inf) * unit
+        error, q_ref = q_ref - q, clip(q_ref, q - leash, q + leash)
+        tries = less(0.0, rate) * less(abs(yielding), 1e-300)
+        joints = Joints(
+            q=filtered.q / unit,
+            qd=qd / unit,
+            mean_qd=filtered.qd / unit,
+            error=error / unit * tries,
+            wanted=(qd_ref + rate * (q_ref - q)) / unit * tries,
+            closing_rate=rate,
+            inertia=free_inertia(self._arm, q, drives.armature) * unit,
+            strength=self._strength,
+            saturated=less(effort * (1 - 1e-9), abs(last.u)),
+        )
 
-        friction = arm.friction * qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * arm.joint_scale) ** 2)
-        handover = handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0)
-        handover = (handover + 1e-200) - 1e-200  # A number that fades for ever turns slow.
-        q_ref = clip(q_ref, q - leash, q + leash)
-        load = estimate + friction + arm.damping * qd_ref + stiffness * (q_ref - q) + handover
-        low, high = (clip(u + sign * effort_rate * elapsed, -effort, effort) for sign in (-1, 1))
-        memory = np.array([q, qd, u, friction, estimate, handover, load, low, high])
-        return memory, low - load, high - load, q_ref
+        disturbance = clip(filtered.disturbance(drives), -effort, effort)
+        travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
+        change = _WEIGHT_PER_RADIAN * self._strength * travel * less(abs(yielding), 1e-300)
+        carried = clip(disturbance, carried - change, carried + change)
+        contact = disturbance - carried
+
+        disturbance = disturbance - filtered.breakaway
+        stalled = stall.watch(stalled, joints, disturbance, minimum(elapsed, 0.1))
+        stalled, breakaway = stall.break_away(stalled, joints, elapsed)
+        room = joints.inertia * minimum(_WIND_UP, _WIND_UP_RATE * settings.speed)
+        estimate = stall.bounded(disturbance, stalled, room) * settings.estimates
+        # What a contact wound up must not drive a joint that has been let go past its speed.
+        top = maximum(_OVERSPEED * maximum(settings.speed, abs(qd_ref) / unit), _LEAST_OVERSPEED)
+        thrown = less(top, abs(joints.qd)) * less(0.0, qd * (estimate - carried)) * tries
+        estimate = where(thrown, carried, estimate)
+        estimate = where(yielding, carried + yielding * contact, estimate)
+        stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
+
+        sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
+        drag = drives.damping * (qd_ref + minimum(rate, CLOSING_RATE) * (q_ref - q))
+        handover = _lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
+        load = estimate + drives.friction * sliding + drag + breakaway + handover
+        step = settings.effort_rate * elapsed
+        low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
+        return (
+            np.array(Last(q, qd, last.u, last.u, sliding, breakaway, estimate)),
+            np.array(stalled),
+            np.array(Output(handover, load, low, high)),
+            *(carried, contact, stall.failing(stalled, joints, less(room, abs(contact)))),
+            *(low - load, high - load, q_ref),
+        )
 
 
-def _finish_tick(law: Vector, memory: Any) -> tuple[Vector, Array, Any]:
-    rows = list(memory)
-    wanted = law + rows[_LOAD]
-    rows[_U] = clip(wanted, rows[_LOW], rows[_HIGH])
-    return rows[_U], np.array(rows), sum(wanted)
+def _lasting(value: Vector) -> Vector:
+    """Round a tiny number to zero: one that fades for ever turns slow."""
+    return (value + 1e-100) - 1e-100
+
+
+def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:
+    output = Output(*np.asarray(rows))
+    wanted = law + output.load
+    u = clip(wanted, output.low, output.high)
+    return u, np.array(Last(*np.asarray(last))._replace(u=u)), sum(wanted)

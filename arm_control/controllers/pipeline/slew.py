@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.controllers.compensation import Compensation
 from arm_control.controllers.gains import UNLIMITED
+from arm_control.controllers.pipeline.compensation import Compensation
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 from arm_control.motion import Reference, TrajectoryGoal

@@ -1,0 +1,1 @@
+"""What every controller does around its law: learn, estimate, guard and limit."""

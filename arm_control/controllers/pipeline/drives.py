@@ -1,0 +1,173 @@
+"""Learning each joint's armature A, damping D and friction F while it moves.
+
+The effort y that the rigid body does not explain is fitted by a Kalman filter:
+
+    y = A q̈ + D q̇ + F sign q̇ + c + s₁ (M q̈ + C) + s₂ g + τ u̇
+
+The last four terms stand for a load, wrong masses and a delay. They are not used, but without them
+those would pass for a drive. Too much armature makes a law unstable and too little does not, so a
+value is used only as far as it stands out from its own uncertainty.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector, checked
+from arm_control.codegen import Kernel, clip, less, minimum, where
+from arm_control.codegen.copying import Recompiled
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm
+
+_BANDWIDTH = 60.0  # rad/s, of each of the two filters that both sides of the fit pass through
+_CORRELATION_TIME = 0.05  # s, after which a filtered sample is news
+_SIGNIFICANT = 2.0  # standard deviations
+_MISFIT = 0.05  # the share of an effort that no fit explains
+_DRIFT = 0.05  # the share by which a drive may change in a second of motion
+_GRAVITY = 9.81  # m/s²
+# For A, D and F of a turning joint, as shares of its strength:
+_LIKELY = np.array([0.03, 0.1, 0.1])
+_GREATEST = np.array([0.2, 0.5, 0.3])
+
+
+class Drives(NamedTuple):
+    """Each joint's armature in kg m², damping in N m s/rad and Coulomb friction in N m."""
+
+    armature: Vector
+    damping: Vector
+    friction: Vector
+
+
+class Sample(NamedTuple):
+    """One tick of a joint, or of each: the terms of the fit, and then what is fitted."""
+
+    qdd: Any
+    qd: Any
+    direction: Any
+    moving: Any  # 1 or 0. At rest, friction is whatever holds the joint, and tells nothing.
+    inertial: Any
+    weight: Any
+    effort_rate: Any
+    unexplained: Any
+
+
+_TERMS = len(Sample._fields) - 1
+_UPPER = np.triu_indices(_TERMS)
+_OFFSET = Sample._fields.index("moving")
+
+
+def strength(arm: Arm) -> Vector:
+    """Return each joint's effort limit, or less where that is far beyond what the arm weighs."""
+    weight = _GRAVITY * sum(body.mass for body in arm.chain.bodies)
+    return np.minimum(arm.limits.effort, 2 * weight * arm.reach / arm.joint_scale)
+
+
+class DriveLearner(Recompiled):
+    """Holds `learned`: rows of A, D and F, each beyond what the URDF states."""
+
+    def __init__(self, arm: Arm, dt: float) -> None:
+        self._stated = np.array([arm.armature, arm.damping, arm.friction])
+        units = strength(arm) / [arm.joint_scale, arm.joint_scale, np.ones(arm.dof)]
+        self._likely = _LIKELY[:, None] * units
+        self._bounds = (
+            np.array([-self._stated, _GREATEST[:, None] * units]).transpose(2, 0, 1).copy()
+        )
+        self._seed = np.zeros_like(self._stated)
+        self._seed[0] = np.maximum(arm.rotor_inertia - arm.armature, 0.0)
+        self._dt = dt
+        self._compile()
+        self.forget()
+
+    def _compile(self) -> None:
+        self._fit = _fit_kernel().call
+
+    def forget(self) -> None:
+        """Go back to the URDF's values. A maker's figure is a first guess, and not yet used."""
+        self._begin(self._seed, np.maximum(self._likely, self._seed))
+        self.learned: Array = np.zeros_like(self._stated)
+
+    def adopt(self, drives: Drives) -> None:
+        """Carry on from what has been learned elsewhere."""
+        if not (isinstance(drives, tuple) and len(drives) == len(Drives._fields)):
+            raise ArmControlError("drives must be Drives(armature, damping, friction).")
+        shape = self._stated.shape[1:]
+        values = np.array([checked(*named, shape) for named in zip(Drives._fields, drives)])
+        for row, joint in np.argwhere(values < 0):
+            raise ArmControlError(f"{Drives._fields[row]}[{joint}] must be 0 or more.")
+        learned = np.minimum(values - self._stated, self._bounds[:, 1].T)
+        unknown = np.maximum(self._likely, self._seed)
+        self._begin(
+            np.where(learned, learned, self._seed), np.where(learned, _MISFIT * learned, unknown)
+        )
+        self.learned = learned
+
+    def drives(self, learning: bool) -> Drives:
+        """Return the URDF's values, with what has been learned if that is in use."""
+        return Drives(*(self._stated + self.learned * learning))
+
+    def update(self, samples: Array, elapsed: float) -> None:
+        """Take in one tick: a `Sample` in a row for each joint."""
+        *self._belief, learned = self._fit(*self._belief, samples, self._bounds, elapsed)
+        self.learned = learned.T
+
+    def _begin(self, values: Array, deviations: Array) -> None:
+        dof = values.shape[1]
+        mean, spread = np.zeros((2, dof, _TERMS))
+        mean[:, :_OFFSET], spread[:, :_OFFSET] = values.T, deviations.T
+        spread[:, _OFFSET] = self._likely[-1]
+        spread[:, _OFFSET + 1 :] = 0.3, 0.3, max(0.003, 2 * self._dt)
+        covariance = (spread[:, :, None] ** 2 * np.eye(_TERMS))[:, _UPPER[0], _UPPER[1]].copy()
+        self._belief = [mean, covariance, np.zeros((dof, 2, _TERMS + 1)), np.zeros(dof)]
+
+
+@functools.cache
+def _fit_kernel() -> Kernel:
+    shapes = {"mean": _TERMS, "covariance": len(_UPPER[0]), "filters": (2, _TERMS + 1)}
+    shapes |= {"noise": (), "sample": _TERMS + 1, "bounds": (2, _OFFSET), "elapsed": ()}
+    return Kernel(_fit, shapes).prepare(batch=True)
+
+
+def _fit(
+    mean: Vector,
+    upper: Vector,
+    filters: Array,
+    noise: Any,
+    sample: Vector,
+    bounds: Array,
+    elapsed: Any,
+) -> tuple[Any, ...]:
+    """Take one step of one joint's filter. `upper` is its covariance's upper triangle."""
+    share = minimum(_BANDWIDTH * elapsed, 0.3)
+    once = filters[0] + share * (sample - filters[0])
+    twice = filters[1] + share * (once - filters[1])
+    terms, seen = twice[:-1], Sample(*twice)
+    covariance = np.empty((_TERMS, _TERMS), dtype=object)
+    covariance[_UPPER] = covariance.T[_UPPER] = upper
+
+    active = less(0.05, seen.moving)
+    surprise = seen.unexplained - terms @ mean
+    moved = elapsed * seen.moving
+    drift = np.zeros(_TERMS, dtype=object)
+    drift[:_OFFSET] = (_DRIFT * mean[:_OFFSET]) ** 2 * moved
+    load = mean[_OFFSET] ** 2 + (0.1 * seen.weight) ** 2
+    drift[_OFFSET] = load * moved * (0.1 + seen.qd**2) + 10.0 * moved * surprise**2
+    drift[_OFFSET + 1 : _OFFSET + 3] = 0.01 * moved
+    covariance = covariance + np.diag(drift)
+
+    noise = noise + minimum(moved * 5.0, 1.0) * (surprise**2 - noise)
+    misfit = _MISFIT**2 * (seen.unexplained**2 + seen.inertial**2) + noise + 1e-14
+    response = covariance @ terms
+    gain = active / (terms @ response + misfit * (_CORRELATION_TIME / elapsed))
+    mean = mean + response * (gain * surprise)
+    covariance = covariance - np.outer(response, response) * gain
+
+    drives = clip(mean[:_OFFSET], *bounds)
+    doubt = _SIGNIFICANT**2 * covariance.diagonal()[:_OFFSET]
+    learned = where(less(doubt, drives**2), drives - doubt / drives, 0.0)
+    mean = np.concatenate([drives, mean[_OFFSET:]])
+    # A number that fades for ever turns slow.
+    filters = (np.array([once, twice]) + 1e-100) - 1e-100
+    return mean, covariance[_UPPER], filters, noise, learned

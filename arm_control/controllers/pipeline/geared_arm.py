@@ -1,0 +1,49 @@
+"""The arm as a control law sees it: with the armature that has been learned."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arm_control.arrays import Array, Vector
+from arm_control.codegen import diagonal
+from arm_control.model import Arm
+from arm_control.model.dynamics import runge_kutta
+
+
+class GearedArm(Arm):
+    """`arm`, with `added` inertia at each joint. That may be traced, or change in place."""
+
+    def __init__(self, arm: Arm, added: Vector) -> None:
+        own = {name: value for name, value in vars(arm).items() if name != "armature"}
+        vars(self).update(own)
+        self._rigid, self.added = arm, added
+
+    def __reduce__(self) -> Any:
+        return type(self), (self._rigid, self.added)
+
+    # These are cached by the arm itself, and must not be worked out again within a trace.
+    axes: Any = property(lambda self: self._rigid.axes)
+    home: Any = property(lambda self: self._rigid.home)
+    _solver: Any = property(lambda self: self._rigid._solver)
+    armature: Any = property(lambda self: self._rigid.armature + self.added)
+
+    def mass_matrix(self, q: ArrayLike) -> Array:
+        return super().mass_matrix(q) + diagonal(self.added)
+
+    def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
+        return super().inverse_dynamics(q, qd, qdd) + self.added * np.asarray(qdd)
+
+    def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> Array:
+        return self._kernels.loaded_dynamics.call(q, qd, u, self.added)
+
+    def dynamics_derivatives(
+        self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        return self._kernels.loaded_derivatives.call(q, qd, u, self.added)
+
+    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+        start = np.asarray(q), np.asarray(qd)
+        return runge_kutta(lambda x, v: self.forward_dynamics(x, v, u), *start, dt)

@@ -1,0 +1,76 @@
+"""The disturbance observer: the effort that neither the model nor the learned drives explain."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.codegen import diagonal, less, maximum, solve_positive, where
+from arm_control.controllers.pipeline.drives import Drives, Sample
+from arm_control.controllers.prediction_models import Model
+from arm_control.model import Arm
+
+_SLIDING = 0.03  # rad/s, above which a joint's friction is surely at its full value
+_STIRRED = 7e-4  # rad from its filtered position, which an encoder's flicker does not reach
+_ABSURD = 1e30
+
+
+class Last(NamedTuple):
+    """The last tick: its state, and what was applied."""
+
+    q: Vector
+    qd: Vector
+    u: Vector
+    earlier_u: Vector  # the effort of the tick before
+    sliding: Vector  # the share of friction that was fed forward, from -1 to 1
+    breakaway: Vector
+    estimate: Vector
+
+
+class Filtered(NamedTuple):
+    """Signals through one low-pass filter. Drives can change without a step in what is left."""
+
+    q: Vector
+    qd: Vector
+    qdd: Vector
+    sliding: Vector
+    breakaway: Vector
+    unexplained: Vector  # by the rigid body alone
+
+    def disturbance(self, drives: Drives) -> Vector:
+        """Return what `drives` leave unexplained. Their armature is beyond the URDF's."""
+        explained = drives.armature * self.qdd + drives.damping * self.qd
+        return self.unexplained - explained - drives.friction * self.sliding
+
+
+def sense(
+    arm: Arm, model: Model, q: Vector, qd: Vector, last: Last, mean_q: Vector, elapsed: Any
+) -> tuple[Vector, Vector, Sample]:
+    """Return the last step's acceleration and unexplained effort, and a sample for the learner."""
+    midway, speed, qdd = (last.q + q) / 2, (last.qd + qd) / 2, (qd - last.qd) / elapsed
+    rigid = model.effort(midway, speed, qdd, last.u - last.estimate)
+    sane = less(sum(abs(rigid)) + sum(abs(qdd)), _ABSURD)  # NaN would stay for ever.
+    unexplained, weight = last.u - rigid, arm.gravity_torque(midway)
+
+    direction = where(less(speed, 0.0), -1.0, 1.0)
+    least = _SLIDING * arm.joint_scale
+    moving = (
+        less(least, qd * direction)
+        * less(least, last.qd * direction)
+        * less(_STIRRED * arm.joint_scale, abs(q - mean_q))
+        * sane
+    )
+    net = unexplained - arm.damping * speed - arm.friction * direction
+    rate = (last.u - last.earlier_u) / elapsed
+    terms = (qdd, speed, direction, moving, rigid - weight, weight, rate, net)
+    sample = Sample(*(where(moving, term, 0.0) for term in terms))
+    return where(sane, qdd, 0.0), where(sane, unexplained, 0.0), sample
+
+
+def free_inertia(arm: Arm, q: Vector, added: Vector) -> Array:
+    """Return the inertia that each joint's effort meets while the other joints are free."""
+    inverse = solve_positive(arm.mass_matrix(q) + diagonal(added), np.eye(arm.dof))
+    inertia = 1 / np.array([inverse[k, k] for k in range(arm.dof)])
+    return np.asarray(where(less(inertia, _ABSURD), maximum(inertia, 0.0), 0.0))

@@ -1,0 +1,104 @@
+"""A joint that does not move when it should: held by its own friction, or by something else.
+
+The two look alike at first. The joint gets a breakaway effort, which starts at the scale of its
+inertia and grows exponentially until it moves, so that an arm without friction never feels it.
+One that withstands a quarter of its strength is blocked. Meanwhile the disturbance estimate is kept
+from winding up, since all that it gained would throw the arm on release.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.codegen import clip, largest, less, maximum, minimum, where
+
+_NEAR = 3e-4  # rad, within which a joint has arrived
+_FULL = 1e-3  # rad of error, from which the breakaway effort acts in full
+_MOVED = 2e-3  # rad
+_FAR = 0.05  # rad
+_STILL_TIME = 0.05  # s
+_GROWTH, _DECAY = 70.0, 10.0  # 1/s, of the breakaway effort
+_SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
+_SHARE_OF_STRENGTH = 0.25
+_CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
+
+
+class Stall(NamedTuple):
+    """What is remembered of each joint."""
+
+    anchor: Vector  # where it last was when it had just moved
+    held: Vector  # the disturbance then
+    still_for: Vector  # s
+    breakaway: Vector  # signed
+    exhausted: Vector  # 1 if it has withstood the greatest breakaway effort
+
+
+class Joints(NamedTuple):
+    """What is known of each joint on this tick. Positions and speeds are in radians' worth."""
+
+    q: Vector  # filtered
+    qd: Vector
+    mean_qd: Vector  # filtered
+    error: Vector
+    wanted: Vector  # the speed at which the law would have it move
+    closing_rate: Vector  # 1/s: that speed for each unit of error
+    inertia: Vector  # the effort for 1 rad/s², with the other joints free
+    strength: Vector
+    saturated: Vector  # 1 where the effort is at its limit
+
+
+def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any) -> Stall:
+    """Note which joints have moved. Giving way counts sooner: a brake or a table does not pull."""
+    travel = joints.q - stall.anchor
+    gives_way = less(travel * (disturbance - stall.held), 0.0)
+    moved = less(where(gives_way, _NEAR, _MOVED), abs(travel))
+    still_for = where(moved, 0.0, stall.still_for + elapsed)
+    return stall._replace(
+        anchor=where(moved, joints.q, stall.anchor),
+        held=where(less(still_for, _STILL_TIME), disturbance, stall.held),
+        still_for=still_for,
+        exhausted=stall.exhausted * less(abs(travel), _MOVED) * less(_NEAR, abs(joints.error)),
+    )
+
+
+def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vector]:
+    """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
+    direction, wanted = where(less(joints.wanted, 0.0), -1.0, 1.0), abs(joints.wanted)
+    excess = joints.qd * direction - wanted - _CREEP
+    stuck = (
+        less(_NEAR, joints.error * direction)
+        * less(abs(joints.mean_qd), 0.25 * wanted)
+        * less(excess, -0.5 * wanted)
+    )
+    size = maximum(stall.breakaway * direction, 0.0)
+    grown = size + (size + joints.inertia * _SEED * wanted) * minimum(_GROWTH * elapsed, 0.25)
+    # A joint that is too quick loses the effort that would make it so within two ticks.
+    shrunk = size * (1 - minimum(_DECAY * elapsed, 1.0))
+    shrunk = shrunk - maximum(excess, 0.0) * (
+        joints.inertia * (0.5 / elapsed) + size * minimum(100 * elapsed, 0.3) / (wanted + _CREEP)
+    )
+    size = where(stuck, grown, maximum(shrunk, 0.0))
+
+    # All start again when one is exhausted. Under a brake that is the heaviest, and so the light
+    # ones never get an effort that would fling them.
+    exhausted = stuck * less(_SHARE_OF_STRENGTH * joints.strength, size)
+    size = (size * (1 - largest(exhausted)) + 1e-100) - 1e-100
+    acting = size * direction * minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
+    exhausted = maximum(stall.exhausted, exhausted)
+    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting
+
+
+def failing(stall: Stall, joints: Joints, resisted: Vector) -> Any:
+    """Return 1 if some joint is getting no nearer to its reference, whatever is tried."""
+    off = abs(joints.error)
+    closing = less(_CREEP * off, joints.mean_qd * joints.error)
+    hopeless = stall.exhausted + resisted * (less(_FAR, off) + joints.saturated * less(_FULL, off))
+    return largest(less(0.0, hopeless) * (1 - closing))
+
+
+def bounded(disturbance: Vector, stall: Stall, room: Vector) -> Vector:
+    """Return the estimate to apply: within `room` of what it was when each joint last moved."""
+    return np.asarray(clip(disturbance, stall.held - room, stall.held + room))

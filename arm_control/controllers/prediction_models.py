@@ -1,0 +1,70 @@
+"""What predicts the arm's motion: its rigid-body model, or a user's black box."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector, as_floats
+from arm_control.codegen import is_traced
+from arm_control.codegen.symbol import UntraceableError
+from arm_control.errors import ArmControlError
+from arm_control.model import Arm
+
+# plant(q, qd, u) returns q and qd one control period later.
+BlackBox: TypeAlias = Callable[[Vector, Vector, Vector], tuple[Any, Any]]
+
+
+class Model:
+    """Predicts with the arm's own dynamics."""
+
+    def __init__(self, arm: Arm) -> None:
+        self._arm = arm
+
+    def acceleration(self, q: Vector, qd: Vector, u: Array) -> Array:
+        """Return the acceleration that the effort gives."""
+        return self._arm.forward_dynamics(q, qd, u)
+
+    def inertia(self, q: Vector) -> Array:
+        """Return the effort per unit of acceleration."""
+        return self._arm.mass_matrix(q)
+
+    def effort(self, q: Vector, qd: Vector, qdd: Vector, guess: Vector) -> Vector:
+        """Return the effort that gives the acceleration `qdd`."""
+        return self._arm.inverse_dynamics(q, qd, qdd)
+
+
+class SampledModel(Model):
+    """Predicts by calling a black box. The URDF gives only the scale of its efforts."""
+
+    def __init__(self, arm: Arm, dt: float, plant: BlackBox) -> None:
+        if not callable(plant):
+            raise ArmControlError(f"plant must be a function of q, qd and u, not {plant!r}.")
+        self._arm, self._dt, self._plant = arm, dt, plant
+
+    def inertia(self, q: Vector) -> Array:
+        """Return the effort per unit of acceleration, over a step that damping resists."""
+        return self._arm.mass_matrix(q) + np.diag(self._dt * self._arm.damping)
+
+    def effort(self, q: Vector, qd: Vector, qdd: Vector, guess: Vector) -> Vector:
+        """Improve `guess` by a step of Newton's method. From tick to tick, that converges."""
+        return guess + self.inertia(q) @ (qdd - self.acceleration(q, qd, guess))
+
+    def acceleration(self, q: Vector, qd: Vector, u: Array) -> Array:
+        """Return the acceleration that the effort gives, or that each row of efforts does."""
+        if is_traced(u):
+            raise UntraceableError("it calls a black box")
+        # Damping is fed forward outside the law, so the law must see a plant without it.
+        efforts = np.atleast_2d(u) + self._arm.damping * qd
+        speeds = np.empty_like(efforts)
+        for row, effort in enumerate(efforts):
+            after = as_floats("plant's result", self._plant(q.copy(), qd.copy(), effort))
+            if after.shape != (2, len(q)):
+                raise ArmControlError(
+                    f"plant must return the next q and qd, {len(q)} numbers each, "
+                    f"not shape {after.shape}."
+                )
+            speeds[row] = after[1]
+        return (speeds.reshape(u.shape) - qd) / self._dt

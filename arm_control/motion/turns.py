@@ -1,0 +1,64 @@
+"""Continuous joints, whose positions are the same a whole turn apart."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from arm_control.arrays import Vector
+from arm_control.model import Arm
+from arm_control.motion.goals import TrajectoryGoal
+
+TURN = 2 * np.pi
+_AT_ONCE = 0.05  # s; a trajectory whose first point is this soon means it as where the arm is
+
+
+def whole_turns(angle: Vector) -> Vector:
+    """Return the multiple of 2π that is nearest to each angle."""
+    return TURN * np.rint(angle / TURN)
+
+
+def short_way(q: Vector, goal: Vector, endless: Vector) -> Vector:
+    """Return `goal` within half a turn of q, for the `endless` joints. Beyond ±2π it is a count."""
+    if not endless.any():
+        return goal
+    return goal - whole_turns(goal - q) * (endless & (np.abs(goal) <= TURN))
+
+
+def shifted_to(
+    q: Vector, goal: TrajectoryGoal, time: float, endless: Vector, shortest_turn: bool
+) -> TrajectoryGoal:
+    """Return the trajectory with whole turns added, so that at its `time` it is nearest to q."""
+    if not endless.any() or (goal.times[0] > time + _AT_ONCE and not shortest_turn):
+        return goal
+    there = np.array([np.interp(time, goal.times, column) for column in goal.positions.T])
+    shifted = copy.copy(goal)
+    shifted.positions = goal.positions + whole_turns(q - there) * endless
+    return shifted
+
+
+class Unwrapper:
+    """Counts the turns of the joints that a driver reports within one turn."""
+
+    def __init__(self, arm: Arm) -> None:
+        self._continuous = arm.continuous.astype(float)
+        self.forget()
+
+    def forget(self) -> None:
+        """Take the next positions as they are reported."""
+        self._last: Vector | None = None
+
+    def after_break(self, q: Vector, new_run: bool) -> None:
+        """Keep the count over a gap, unless q shows that the driver keeps one itself."""
+        if new_run or self._last is None:
+            self.forget()
+        else:
+            self._last = np.where(np.abs(q) > TURN, q, self._last)
+
+    def unwrap(self, q: Vector) -> Vector:
+        """Return q with the whole turns that bring it nearest to the last positions."""
+        if self._last is not None:
+            q = q + whole_turns(self._last - q) * self._continuous
+        self._last = q
+        return q
