@@ -25,9 +25,10 @@ def _tie_to(parent: int, last_signal: int) -> None:
 
 
 def _escort(command: list[str]) -> int:
-    awaited, escort = {signal.SIGTERM, signal.SIGCHLD}, os.getpid()
-    signal.signal(signal.SIGCHLD, lambda *_: None)  # Some systems drop a signal with no handler.
+    awaited, escort = {signal.SIGINT, signal.SIGTERM, signal.SIGCHLD}, os.getpid()
     signal.pthread_sigmask(signal.SIG_BLOCK, awaited)
+    for number in awaited:  # An ignored signal may be dropped, even while it is blocked.
+        signal.signal(number, signal.SIG_DFL if number != signal.SIGCHLD else lambda *_: None)
     if not (child := os.fork()):
         os.setpgid(0, 0)  # Out of the reach of Ctrl-C.
         _tie_to(escort, signal.SIGKILL)

@@ -51,17 +51,22 @@ def test_it_plays_a_task_in_a_namespace_until_ctrl_c(tmp_path):
             task="circle",
             namespace="left",
             params_file=file,
+            state_topic="fast/joint_states",
+            total_mass=3,
         )
         graph.wait_for(lambda: "Finished circle" in graph.log("launch"), "the task to end")
         assert "Goal 1 of 1 ended 0." in graph.log("launch")  # mm
         assert graph.call(ListControllers, "list_controllers").active == "lqr"
         assert list(graph.get_parameter("lqr_controller", "velocity_limit")) == [3.0, 2.5]
+        assert graph.get_parameter("kinematics", "total_mass") == 3
+        assert graph.node.count_publishers("/left/fast/joint_states") == 1
         nodes = nodes_of(process)
         assert set(nodes) - {"robot_state_publisher"} == NODES
 
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does
         assert process.wait(PATIENCE_S) == 0
         assert still_running(nodes) == []
+        assert "has died" not in graph.log("launch")
         assert "Traceback" not in graph.log("launch")
 
 
@@ -87,6 +92,15 @@ def test_a_namespace_that_an_including_file_pushes_comes_before_the_arms_own(tmp
     with Graph("cell/left") as graph:
         graph.run("launch", ["ros2", "launch", str(outer), *arguments])
         assert graph.call(ListControllers, "list_controllers").names == ["pd"]
+
+
+def test_without_a_display_rviz_is_left_out():
+    with Graph() as graph:
+        graph.env |= {"DISPLAY": "", "WAYLAND_DISPLAY": ""}
+        launch(graph, rviz="true")
+        graph.wait_for(lambda: "visualizer" in graph.log("launch"), "the nodes")
+        assert graph.log("launch").count("DISPLAY is not set") == 1
+        assert "rviz2" not in graph.log("launch")
 
 
 def test_a_bad_argument_starts_nothing():

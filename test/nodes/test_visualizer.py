@@ -24,11 +24,17 @@ from arm_control.nodes import qos
 from arm_control.nodes.workspace import workspace_outline
 from arm_control_interfaces.msg import Goal
 
+STRIPE = (
+    '<visual><geometry><sphere radius="1"/></geometry><material><color rgba="{}"/></material>'
+    "</visual>"
+)
 ROBOT = urdf.robot(
     urdf.limb("base", "mount", "fixed"),
     urdf.serial("mount", "a", "b", "c"),
     urdf.limb("c", "tool", "fixed"),
     urdf.limb("b", "twin", inside=urdf.mimic("a_joint", 2)),
+    urdf.link("stripes", "".join(STRIPE.format(rgba) for rgba in ("1 0 0 1", "0 1 0 1"))),
+    urdf.joint("stripes_joint", "a", "stripes", "fixed"),
     urdf.limb("c", "finger", "prismatic", limit=urdf.LIMIT.replace('"-2"', '"0.1"')),
 )
 NAMES = ["a_joint", "b_joint", "c_joint"]
@@ -49,11 +55,14 @@ class Display:
             if marker.action == Marker.ADD:
                 self.markers[marker.ns] = marker
 
+    def next_stamp(self):
+        return Time(sec=next(self._seconds))
+
     def hold(self, q, until, run="run:1"):
         """Publish the state `q` until a condition holds."""
 
         def publish_and_check():
-            header = Header(stamp=Time(sec=next(self._seconds)), frame_id=run)
+            header = Header(stamp=self.next_stamp(), frame_id=run)
             state = JointState(header=header, name=NAMES, position=list(q))
             self.graph.publish("joint_states", state)
             return until()
@@ -116,6 +125,21 @@ def test_tf_places_every_link_under_the_namespace(display):
 
     for link in ("mount", "a", "b", "c", "tool", "twin", "finger"):
         assert_close(pose(f"left/{link}"), Reference(ROBOT, "tool").pose(Q, link))
+    assert 'name="stripes_visual_2"' in description[0].data
+    assert_close(pose("left/stripes_visual_2"), pose("left/stripes"))
+
+
+def test_a_listener_that_starts_during_a_pause_gets_the_frames(display):
+    graph, stamp = display.graph, display.next_stamp()
+    paused = JointState(header=Header(stamp=stamp, frame_id="run:1"), name=NAMES, position=list(Q))
+    for _ in range(2):  # The second starts once the first has been served.
+        heard = graph.record(TFMessage, "/tf")
+        graph.wait_for(
+            lambda heard=heard: (
+                graph.publish("joint_states", paused)
+                or (heard and heard[-1].transforms[0].header.stamp == stamp)
+            )
+        )
 
 
 def test_the_ellipsoid_has_the_shape_of_the_jacobian(display):
@@ -170,6 +194,11 @@ def test_a_display_that_was_reset_gets_the_workspace_again(display):
     surface = display.graph.wait_for(lambda: display.markers.get("workspace"))
     assert surface.type == Marker.TRIANGLE_LIST
     assert len(surface.points) >= 30 and len(surface.points) % 3 == 0
+    corners = np.reshape([xyz(point) for point in surface.points], (-1, 3, 3))
+    upward = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2]
+    assert upward[upward > 0].sum() == pytest.approx(-upward[upward < 0].sum())  # Both sides.
+    assert upward.max() > 0
+    assert len(surface.colors) == len(surface.points)  # Else RViz shades it black from behind.
 
 
 def test_the_workspace_of_a_planar_arm_is_its_disc():
