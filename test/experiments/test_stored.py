@@ -188,6 +188,15 @@ def test_a_study_of_another_problem_is_refused(stored, file, old, new, cause):
         open_study("waypoints")
 
 
+def test_a_gain_that_is_the_default_only_at_another_rate_is_the_users():
+    JOURNAL.unlink()
+    edit("params.yaml", "250.0", "100.0")
+    open_study()
+    edit("params.yaml", "kv:", "kp: 400, kv:")
+    with pytest.raises(ArmControlError, match=r"starting value \(kp: .*, not 400"):
+        open_study()
+
+
 def test_a_default_that_is_spelled_out_is_no_difference(stored):
     edit("params.yaml", "rate:", "armature: [0, 0], damping: 0, rate:")
     edit("params.yaml", "friction: 0.1", "friction: [0.1, 0.1]")

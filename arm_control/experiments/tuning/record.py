@@ -52,7 +52,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         **settings,
         "task": _task(problem),
         "defaults": {
-            part: _left_alone(params, scenario.values_of(node))
+            part: _left_alone(params, scenario.values_of(node), scenario.dt)
             for part, (node, params) in sections.items()
         },
     }
@@ -127,11 +127,15 @@ def _one_for_all(value: Any) -> Any:
     return value[0] if isinstance(value, list) and len(set(value)) == 1 else value
 
 
-def _left_alone(params: Parameters, given: Mapping[str, Any]) -> list[str]:
+def _left_alone(params: Parameters, given: Mapping[str, Any], dt: float) -> list[str]:
+    defaults = {name: spec.default for name, spec in params.specs().items()} | params.defaults_at(
+        dt
+    )
+
     def is_default(name: str, default: Any) -> bool:
         return same(*(_one_for_all(as_json(each)) for each in (given.get(name, default), default)))
 
-    return [name for name, spec in params.specs().items() if is_default(name, spec.default)]
+    return [name for name, default in defaults.items() if is_default(name, default)]
 
 
 def _arm(arm: Arm) -> dict[str, Any]:
