@@ -94,7 +94,7 @@ def warn_of_weak_efforts(chain: Chain, limits: Limits, gravity: Vector) -> None:
         warnings.warn(
             f"{joint.label} has an effort limit of {joint.effort:g} {unit}, but gravity alone "
             f"takes {peaks[worst]:.3g} {unit} in some poses. The limits of {_names(chain, weak)} "
-            f"look like placeholders, and under them the arm will sag. Check them and "
+            f"look like placeholders, and under them the arm may sag. Check them and "
             f"{doubted}; the parameter effort_limit overrides the file's.",
             ArmControlWarning,
             stacklevel=3,
