@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import gc
+import os
 import signal
 import sys
 import threading
@@ -22,7 +23,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-from arm_control.errors import ArmControlError
+from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm
 from arm_control.nodes import names, priority
 from arm_control.nodes.transport import without_shared_memory
@@ -159,14 +160,17 @@ def load_arm(node: Node) -> Arm:
     params = declare(node, RobotParams)
     names.checked_state_topic(params.state_topic, node.get_namespace())
     names.chosen_frame_prefix(params.frame_prefix, node.get_namespace())
-    return Arm.from_urdf(
-        params.robot,
-        params.tip or None,
-        params.base or None,
-        params.gravity,
-        total_mass=params.total_mass or None,
-        joint_limits=params.joint_limits or None,
-    )
+    with warnings.catch_warnings():
+        if os.environ.get(names.ROBOT_WAS_CHECKED):  # Else a dozen nodes would repeat them.
+            warnings.simplefilter("ignore", ArmControlWarning)
+        return Arm.from_urdf(
+            params.robot,
+            params.tip or None,
+            params.base or None,
+            params.gravity,
+            total_mass=params.total_mass or None,
+            joint_limits=params.joint_limits or None,
+        )
 
 
 def state_topic(node: Node) -> str:

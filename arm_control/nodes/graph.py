@@ -21,7 +21,12 @@ from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tasks import check_task_name
 from arm_control.model import Arm, LimitParams
 from arm_control.nodes.display_urdf import display_urdf
-from arm_control.nodes.names import checked_namespace, checked_state_topic, chosen_frame_prefix
+from arm_control.nodes.names import (
+    ROBOT_WAS_CHECKED,
+    checked_namespace,
+    checked_state_topic,
+    chosen_frame_prefix,
+)
 from arm_control.nodes.rviz import checked_config, fitted_config, keep_config, lasting_path
 from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 
@@ -32,7 +37,7 @@ PLANTS = (*SIMULATED_PLANTS, NO_PLANT)
 # not a user's own random.py.
 DIRECTORY = Path(__file__).absolute().parents[2]
 # A pool of BLAS threads in each node would only compete with the control loop.
-ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", ROBOT_WAS_CHECKED: "1"}
 
 # Ctrl-C in the middle of an import prints a traceback. Each node sets its own handler later.
 _DEAF_TO_CTRL_C = ("/bin/sh", "-c", 'trap "" INT; exec "$@"', "sh")

@@ -10,6 +10,8 @@ from arm_control.errors import ArmControlError
 DEFAULT_STATE_TOPIC = "joint_states"
 AUTOMATIC_PREFIX = "auto"
 MAX_NAME_LENGTH = 200  # ROS takes 247 characters, with the namespace.
+# In the environment of nodes whose launcher has read the robot, and shown its warnings.
+ROBOT_WAS_CHECKED = "_ARM_CONTROL_ROBOT_WAS_CHECKED"
 
 _NO_PREFIX = "none"  # A launch argument cannot be empty.
 _PATH = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
