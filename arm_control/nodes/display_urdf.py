@@ -12,6 +12,8 @@ from arm_control.description import Robot, resolve_url
 from arm_control.description.document import decode, parse_xml, to_text
 from arm_control.errors import ArmControlError
 
+_MARK = "visuals_of"  # The attribute by which an added link names the one that it stands for.
+
 
 class DisplayUrdf(NamedTuple):
     """The text, and the links that were added to it: each by name, with the link it is fixed to."""
@@ -42,11 +44,23 @@ def display_urdf(robot: Robot) -> DisplayUrdf:
             taken.add(name)
             added[name] = parent
             link[:] = [child for child in link if child not in visuals]
-            SubElement(root, "link", name=name).extend(visuals)
+            SubElement(root, "link", {"name": name, _MARK: parent}).extend(visuals)
             joint = SubElement(root, "joint", name=name, type="fixed")
             SubElement(joint, "parent", link=parent)
             SubElement(joint, "child", link=name)
     return DisplayUrdf(to_text(root), added)
+
+
+def without_added_links(xml: str) -> str:
+    """Give each link its visuals back, lest one that `display_urdf` added be taken for the tip."""
+    root = parse_xml(decode(xml, "robot_description"), "robot_description")
+    links = {link.get("name"): link for link in root.findall("link")}
+    added = [name for name, link in links.items() if link.get(_MARK, "") in links]
+    for name in added:
+        links[links[name].get(_MARK)].extend(links[name])
+    parts = ("link", "joint")
+    root[:] = [each for each in root if not (each.tag in parts and each.get("name") in added)]
+    return to_text(root)
 
 
 def _by_material(link: Element, robot: Robot) -> list[list[Element]]:

@@ -21,6 +21,7 @@ from arm_control.experiments.scenario import Scenario
 from arm_control.model import Arm, LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.command_port import command_order
+from arm_control.nodes.display_urdf import without_added_links
 from arm_control.nodes.inbox import Inbox
 from arm_control.nodes.names import AUTOMATIC_PREFIX, chosen_frame_prefix, namespace_prefix
 from arm_control.nodes.robot_frames import FrameListener, RobotFrames
@@ -92,7 +93,7 @@ def require_effort_limits(arm: Arm, params: LimitParams, node: str) -> None:
 
 def _saved(text: str) -> Path:
     """Write a description to a file for the nodes to load, which lasts as long as this process."""
-    urdf = parse_urdf(text).xml.encode()
+    urdf = without_added_links(parse_urdf(text).xml).encode()
     # A file would have its xacro run, so the very bytes that are written must be free of it.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

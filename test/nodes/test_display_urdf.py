@@ -8,8 +8,8 @@ from support import urdf_text as urdf
 from support.reference import Reference, assert_close
 
 from arm_control import Arm
-from arm_control.description import build_chain, load_robot, parse_urdf
-from arm_control.nodes.display_urdf import display_urdf
+from arm_control.description import load_robot, parse_urdf
+from arm_control.nodes.display_urdf import display_urdf, without_added_links
 
 
 def visual(shape='<sphere radius="1"/>', material=""):
@@ -40,7 +40,11 @@ def test_a_shipped_arm_keeps_its_colours_and_is_the_same_arm(name):
     robot, (xml, added) = arm.chain.robot, display_urdf(arm.chain.robot)
     assert as_rviz_paints(robot) != as_written(robot)
     assert as_rviz_paints(parse_urdf(xml), added) == as_written(robot)
-    assert build_chain(parse_urdf(xml), None, None).tip == arm.tip
+    read_back = parse_urdf(without_added_links(xml))
+    assert (read_back.links.keys(), as_written(read_back)) == (
+        robot.links.keys(),
+        as_written(robot),
+    )
     theirs, q = Reference(xml, arm.tip), np.linspace(0.1, 1, arm.dof)
     assert_close(theirs.mass_matrix(q), arm.mass_matrix(q))
     for link, home in added.items():
