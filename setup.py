@@ -41,6 +41,7 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/arm_control"]),
         ("share/arm_control", ["package.xml"]),
         shared("config"),
+        shared("config/robots"),
         shared("launch"),
         shared("urdf"),
     ],
