@@ -17,6 +17,7 @@ from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
+from arm_control.nodes.drives_topic import DrivesPublisher, DrivesReader
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.pilot import STATES_STOPPED, Pilot
@@ -25,6 +26,7 @@ from arm_control.nodes.sampling import State, StateSampler
 from arm_control_interfaces.msg import ControllerStatus, Handover
 
 _HEARTBEAT_S = 0.05
+_SHARING_S = 0.25  # between messages on `drives`; in this time no joint may make half a turn
 _STEPS_TO_FOLLOW = 20
 # States that go unanswered for this long mean that nobody is commanding. The count guards
 # against mistaking a stall of this process for that.
@@ -41,12 +43,14 @@ _ABANDONED_NS = 5 * NANOSECONDS
 class Channels:
     """The topics that a controller keeps while idle, so that a switch finds them matched."""
 
-    def __init__(self, node: Node, name: str) -> None:
+    def __init__(self, node: Node, name: str, joint_names: list[str]) -> None:
         self.name = name
         self.efforts = Outbox(node, JointState, "joint_efforts", qos.STREAM_OUT)
         self.status = Outbox(node, ControllerStatus, "controller_status", qos.RELIABLE)
         self.statuses = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
         self.handovers = Inbox(node, Handover, "handover", qos.RELIABLE)
+        self.drives_in = DrivesReader(node, joint_names)
+        self.drives_out = DrivesPublisher(node, joint_names)
         self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
 
     def announce(self, kind: int, stamp: int) -> None:
@@ -85,9 +89,10 @@ class ControlLoop:
         self._claim = 0  # The wall time at which this loop began to command, in ns.
         heard = channels.statuses.take_timed()
         self._last_claim = _latest_claim(heard)[0]  # The same of any other controller.
-        self._next_heartbeat = 0.0
+        self._next_heartbeat = self._next_sharing = 0.0
         self._reported_goal = 0
         pilot.restart()
+        pilot.inherit(channels.drives_in.latest())
         if goal_id := _abandoned_goal(heard):
             pilot.drop_goal("Dropped the goal: the last controller left it.", only=goal_id)
         self._read_handovers(None)
@@ -161,6 +166,7 @@ class ControlLoop:
                 self._take_over(recent[-1], answered=newest == released_at)
                 return
             if now >= self._next_heartbeat:
+                self._pilot.inherit(self._channels.drives_in.latest())
                 self._heartbeat()
 
     def _read_handovers(self, released_at: int | None) -> int | None:
@@ -188,6 +194,7 @@ class ControlLoop:
             self._answer(state)
         self._channels.announce(Handover.CLAIM, self._claim)
         self._heartbeat()
+        self._next_sharing = time.monotonic() + _HEARTBEAT_S  # The first steps must plan.
         self.ready.set()
 
     def _command(self) -> None:
@@ -223,6 +230,13 @@ class ControlLoop:
                 self._heartbeat()
             elif self._pilot.goal_id != self._reported_goal:
                 self._heartbeat()
+            if state and now >= self._next_sharing:
+                self._share(now)
+
+    def _share(self, now: float) -> None:
+        self._next_sharing = now + _SHARING_S
+        if learned := self._pilot.learned(self._channels.name):
+            self._channels.drives_out.publish(learned)
 
     def _was_replaced_while_stalled(self) -> bool:
         """Listen before answering again. A claim sent meanwhile may take seconds to be resent."""

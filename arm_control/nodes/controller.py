@@ -49,13 +49,15 @@ class ControllerNode(LifecycleNode):
         self._may_pause = take_use_sim_time(self)
         arm = load_arm(self)
         params = declare(self, ControllerNodeParams)
-        gains = declare(self, law.Params, self._on_change)
+        gains = declare(
+            self, law.Params, self._on_change, law.Params.defaults_at(1.0 / params.rate)
+        )
         controller = make_controller(name, arm, 1.0 / params.rate, params.seed, **asdict(gains))
         self._pilot = Pilot(self, controller, arm.joint_names)
         # By default Python shows a warning once, and the second failed solve would pass unseen.
         warnings.simplefilter("always", ArmControlWarning)
         warnings.showwarning = self._pilot.on_warning  # type: ignore[assignment]
-        self._channels = Channels(self, name)
+        self._channels = Channels(self, name, arm.joint_names)
         self._priority = params.priority
         self._loop_ended = self.create_guard_condition(self._on_loop_ended)
         for service in self.services:

@@ -16,13 +16,16 @@ from trajectory_msgs.msg import JointTrajectory
 from arm_control.arrays import Array
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
-from arm_control.motion import PointGoal, PoseGoal
+from arm_control.motion import JointGoal, PointGoal, PoseGoal
+from arm_control.motion.goals import ROUNDING
+from arm_control.motion.soft_limits import soft_limits
 from arm_control.nodes import qos
 from arm_control.nodes.base import accepted_prefix, frame_prefix, state_topic
 from arm_control.nodes.conversions import frame_pose, from_pose, from_xyz
 from arm_control.nodes.goal_messages import ArmGoal, from_trajectory, to_goal_message
 from arm_control.nodes.sampling import State, StateSampler
 from arm_control.nodes.sim_time import SimClock
+from arm_control.nodes.workspace import plane_of_travel
 from arm_control_interfaces.msg import Goal
 
 _SILENT_CHECKS = 20
@@ -41,6 +44,8 @@ class GoalKeeper:
         self.no_states = f"No {state_topic(node)} are arriving."
         self._arm = arm
         self._limits = limits
+        self._soft_limits = soft_limits(arm, limits)
+        self._plane = plane_of_travel(arm)
         self._prefix, self._accepted_prefix = frame_prefix(node), accepted_prefix(node)
         self._logger = node.get_logger()
         self._clock = SimClock(node, bool(node.get_parameter("use_sim_time").value))
@@ -97,13 +102,20 @@ class GoalKeeper:
             self._complain(f"Dropped the goal: {cause}.")
         self._publish(None)
 
-    def submit(self, message: PointStamped | PoseStamped | JointTrajectory) -> None:
-        """Make `message` the goal, or raise and keep the old one."""
+    def submit(
+        self, message: PointStamped | PoseStamped | JointTrajectory, snap: bool = False
+    ) -> None:
+        """Make `message` the goal, or raise and keep the old one.
+
+        With `snap`, a point that misses a planar arm's plane as a click does is moved onto it.
+        """
         self._sample()
         state = self.state
         if state is None or not self.states_flow:
             raise ArmControlError(self.no_states)
         goal = self._read(message, state)
+        if snap and self._plane and isinstance(goal, PointGoal):
+            goal = PointGoal(self._plane.snap(goal.point))
         goal.check(self._arm, self._limits)
         self._early, self.note, self._waking = None, "", 0
         self._publish(goal)
@@ -111,6 +123,8 @@ class GoalKeeper:
             self._warn_if_unreachable(
                 goal.point if isinstance(goal, PointGoal) else goal.pose, state
             )
+        else:
+            self._note_soft_limits(goal.q[None] if isinstance(goal, JointGoal) else goal.positions)
 
     def why_gone(self, goal: Goal) -> str:
         """Say why `goal` is not the arm's goal any more, or return "" while it is."""
@@ -131,11 +145,20 @@ class GoalKeeper:
         return PointGoal(frame[:3] @ np.append(from_xyz("point", message.point), 1.0))
 
     def _warn_if_unreachable(self, target: Array, state: State) -> None:
-        nearest = self._arm.inverse_kinematics(target, state.q, limits=self._limits)
+        nearest = self._arm.inverse_kinematics(target, state.q, limits=self._soft_limits)
         if not nearest.reached:
             self._complain(
                 f"The target is out of reach by {nearest.position_error:.4f} m and "
                 f"{nearest.orientation_error:.4f} rad. The arm goes as near as it can."
+            )
+
+    def _note_soft_limits(self, positions: Array) -> None:
+        """Tell clients of a goal that is cut short. It is the controller that logs it."""
+        allowed = np.clip(positions, self._soft_limits.lower, self._soft_limits.upper)
+        for row, joint in np.argwhere(np.abs(positions - allowed) > ROUNDING)[-1:]:
+            self.note = (
+                f"Joint {self._arm.joint_names[joint]!r} stops at its soft limit of "
+                f"{allowed[row, joint]:g}, short of {positions[row, joint]:g}."
             )
 
     def _on_message(self, topic: str, message: object) -> None:
@@ -144,7 +167,7 @@ class GoalKeeper:
             self._early = functools.partial(self._on_message, topic, message)
             return
         try:
-            self.submit(message)
+            self.submit(message, snap=True)
         except ArmControlError as error:
             self._complain(f"Refused {topic}: {error}")
 
@@ -156,7 +179,8 @@ class GoalKeeper:
                 self.hold("the plant has restarted")
 
     def _publish(self, goal: ArmGoal) -> None:
-        message = to_goal_message(goal, self._arm, self.state.stamp if self.state else 0)
+        now = self.state.stamp if self.state else 0
+        message = to_goal_message(goal, self._arm, now, self._soft_limits)
         message.header.frame_id = self._prefix + self._arm.base
         message.id = max(time.time_ns(), self.goal.id + 1)  # Also unlike an earlier process's.
         message.run = self.state.run if self.state else ""

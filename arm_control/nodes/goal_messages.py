@@ -11,7 +11,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from arm_control.arrays import Array
 from arm_control.errors import ArmControlError
-from arm_control.model import Arm
+from arm_control.model import Arm, Limits
 from arm_control.motion import JointGoal, PointGoal, PoseGoal, TrajectoryGoal
 from arm_control.nodes.conversions import (
     NANOSECONDS,
@@ -65,8 +65,11 @@ def _table(message: JointTrajectory, field: str) -> Array:
     return np.array(rows)
 
 
-def to_goal_message(goal: ArmGoal, arm: Arm, now: int) -> Goal:
-    """Return `goal` as a message stamped `now`, from which a trajectory's `start` counts."""
+def to_goal_message(goal: ArmGoal, arm: Arm, now: int, limits: Limits | None = None) -> Goal:
+    """Return `goal` as a message stamped `now`, from which a trajectory's `start` counts.
+
+    Its `pose` is where the tip ends, with the joints stopped at the soft `limits`.
+    """
     message = Goal(kind=Goal.HOLD)
     message.header.stamp = to_stamp(now)
     if isinstance(goal, PointGoal):
@@ -83,7 +86,9 @@ def to_goal_message(goal: ArmGoal, arm: Arm, now: int) -> Goal:
         message.accelerations = _flat(goal.accelerations)
     if message.positions:
         message.joint_names = arm.joint_names
-        message.pose = to_pose(arm.link_poses(np.array(message.positions[-arm.dof :]))[arm.tip])
+        soft = limits or arm.planning_limits
+        end = np.clip(message.positions[-arm.dof :], soft.lower, soft.upper)
+        message.pose = to_pose(arm.link_poses(end)[arm.tip])
     return message
 
 

@@ -12,8 +12,10 @@ from rclpy.node import Node
 from arm_control.arrays import Vector
 from arm_control.controllers import Controller
 from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.motion.turns import Unwrapper
 from arm_control.nodes import qos
 from arm_control.nodes.conversions import NANOSECONDS, to_nanoseconds
+from arm_control.nodes.drives_topic import Learned, give_drives, learns
 from arm_control.nodes.goal_messages import from_goal_message
 from arm_control.nodes.inbox import Inbox
 from arm_control.nodes.sampling import State
@@ -26,6 +28,8 @@ _SAME_POSITION, _SAME_VELOCITY = 0.02, 0.2
 # Over a gap of a few steps, an arm that is this far from where its speed would have taken it has
 # been braked, or its clock has been set. Either way the reference has run on without it.
 _SHORT_GAP_STEPS, _OFF_COURSE = 5, 0.002
+# After this long with no controller, a joint may have been turned any number of times.
+_TURNS_KEPT_NS = 5 * NANOSECONDS
 STATES_STOPPED = "Dropped the goal: joint_states have stopped."
 
 
@@ -43,10 +47,13 @@ class Pilot:
         self._stale_cause = ""
         self._quiet_until: dict[tuple[object, ...], float] = {}
         self._longest_gap = round(controller._longest_gap * NANOSECONDS)
+        self._turns = Unwrapper(controller.arm)
+        self._may_wrap = bool(controller.arm.continuous.any())
+        self._inherited: Learned | None = None
         self.restart()
 
     def restart(self) -> None:
-        """Forget all but the arm's goal, which is taken up again from the next state."""
+        """Forget all but the goal and what was inherited, which are taken up again."""
         with self.lock:
             self.controller.reset()
         self.warning = ""  # The last one since the goal was taken up.
@@ -54,6 +61,9 @@ class Pilot:
         self._goal_is_new = True
         self._last: tuple[State, Vector] | None = None
         self._first: State | None = None
+        self._turns.forget()
+        self._q: Vector | None = None  # The last positions, with their whole turns.
+        self._has_drives = False  # Whether the controller has been given those that it inherits.
         self._origin = self._stamp = self._awake = 0
         self._guessed = False  # Whether the last velocity was estimated across a break.
 
@@ -95,6 +105,25 @@ class Pilot:
             with self.lock:
                 self._give_up(goal, cause)
 
+    def inherit(self, learned: Learned | None) -> None:
+        """Go on from what another controller has learned, if that was in the same run."""
+        if learned is not self._inherited:
+            self._inherited, self._has_drives = learned, False
+            self._adopt_drives()
+
+    def learned(self, name: str) -> Learned | None:
+        """Return what is known of the arm. A controller that does not learn passes on the last."""
+        if self._first is None or self._q is None:
+            return None
+        self._adopt_drives()
+        old = self._inherited_in(self._first.run)
+        drives, source = (old.drives, old.source) if old else (None, "Not learned.")
+        if self._has_drives:
+            with self.lock:
+                drives, source = self.controller.drives, f"Learned by {name}."
+        self._inherited = Learned(self._first.run, self._stamp, self._q, drives, source)
+        return self._inherited
+
     def rehearse(self, state: State) -> None:
         """Answer `state` to nobody, so that a law which cannot will fail before it has the arm."""
         self.answer(state)
@@ -103,12 +132,14 @@ class Pilot:
     def observe(self, state: State, effort: Vector) -> None:
         """Note how another controller answered `state`."""
         t = self._time(state)
+        state = self._unwrapped(state)
         with self.lock:
             self.controller.observe(t, state.q, state.qd, effort)
 
     def answer(self, state: State) -> Vector:
         """Return the effort for `state`."""
         t = self._time(state)
+        state = self._unwrapped(state)
         self._read_goals()
         then, self._awake = self._awake, time.monotonic_ns()
         if self._awake - then > _STALE_NS and self._has_slept_on_goal(state.stamp - _STALE_NS):
@@ -162,15 +193,38 @@ class Pilot:
     def _time(self, state: State) -> float:
         if self._first and state.restarts != self._first.restarts:
             same_run = state.run == self._first.run
+            # Only the clock has changed, or the pose. A new run starts afresh, to be repeatable.
+            self._inherited = self.learned("") if same_run else None
             self.restart()
             if same_run:  # Nothing tells the old goals from the new.
                 self.drop_goal("Dropped the goal: time has jumped back.")
         if self._first is None:
             self._first, self._origin = state, state.stamp
+            self._adopt_drives()
+            old = self._inherited_in(state.run)
+            if old and 0 <= state.stamp - old.stamp < _TURNS_KEPT_NS:
+                self._turns.unwrap(old.q)  # So a goal that counts turns means the same.
         elif state.stamp < self._stamp:  # The clock was set back a little. Ours goes on.
             self._origin -= self._stamp - state.stamp + round(self.controller.dt * NANOSECONDS)
         self._stamp = state.stamp
         return (state.stamp - self._origin) / NANOSECONDS
+
+    def _unwrapped(self, state: State) -> State:
+        if self._may_wrap:
+            state = state._replace(q=self._turns.unwrap(state.q))
+        self._q = state.q
+        return state
+
+    def _inherited_in(self, run: str) -> Learned | None:
+        return self._inherited if self._inherited and self._inherited.run == run else None
+
+    def _adopt_drives(self) -> None:
+        if self._first is None or not learns(self.controller):
+            self._has_drives = False
+        elif not self._has_drives:
+            self._has_drives, old = True, self._inherited_in(self._first.run)
+            with self.lock:
+                give_drives(self.controller, old)
 
     def _take_up(self, goal: Goal, state: State) -> None:
         if goal is self._stale:

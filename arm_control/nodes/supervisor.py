@@ -17,6 +17,7 @@ from arm_control.model import LimitParams
 from arm_control.nodes import qos
 from arm_control.nodes.base import declare, load_arm, run_node, steady_timer
 from arm_control.nodes.conversions import to_diagnostics
+from arm_control.nodes.drives_topic import DrivesPublisher, DrivesReader, Learned
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.reach_server import ReachServer
@@ -56,6 +57,8 @@ class SupervisorNode(Node):
         self._board = Switchboard(
             self, names, params.controller, self._on_fault, self._keeper.is_paused
         )
+        self._drives_in = DrivesReader(self, arm.joint_names)
+        self._drives_out = DrivesPublisher(self, arm.joint_names)
         self._fault = ""
         self._last_active = ""
         self._first = params.controller
@@ -138,6 +141,12 @@ class SupervisorNode(Node):
         elif self._keeper.has_just_woken:
             self._keeper.hold(f"{name} was lost during a stall")
         self._orphan = self._keeper.goal.id, 0
+        if learned := self._learned():  # What a process has latched ends with it.
+            self._drives_out.publish(learned)
+
+    def _learned(self) -> Learned | None:
+        learned, state = self._drives_in.latest(), self._keeper.state
+        return learned if learned and state and learned.run == state.run else None
 
     def _report(self) -> None:
         active, note = self._board.active, self._keeper.note
@@ -159,11 +168,12 @@ class SupervisorNode(Node):
         now = time.monotonic()
         if (message, active, note) != self._reported or now >= self._next_report:
             self._reported, self._next_report = (message, active, note), now + _REPORT_PERIOD_S
-            self._diagnostics.publish(
-                to_diagnostics(
-                    self, level, message, active_controller=active, fault=self._fault, goal=note
-                )
+            report = to_diagnostics(
+                self, level, message, active_controller=active, fault=self._fault, goal=note
             )
+            if (learned := self._learned()) and learned.drives:
+                report.status = [*report.status, *self._drives_in.statuses]
+            self._diagnostics.publish(report)
 
     def _why_none(self) -> str:
         if self._board.is_running(self._first):

@@ -22,8 +22,6 @@ QUANTITIES = ("position", "velocity")  # The rows of a table of tolerances.
 
 _PREFIX = "constraints."
 _GOAL_TOLERANCE = 0.005  # MoveIt wants the next plan to start within 0.01 rad.
-# MoveIt gives up after 1.1 times the duration and 0.5 s. The rest is for the answer to reach it.
-_GOAL_TIME_S, _GOAL_TIME_SHARE = 0.3, 0.1
 _ANY: Spec = param(0.0, "", "", low=0.0, high=1e6).metadata["spec"]
 
 
@@ -62,8 +60,8 @@ class Tolerances:
         """Return the tolerances at the end, with a goal's `goal_tolerance` laid over them."""
         return self._table(given, "goal", self._value("stopped_velocity_tolerance"))
 
-    def goal_time(self, given: float, duration: float) -> float:
-        """Return the seconds that the arm has, past the end of a trajectory, to reach it."""
+    def goal_time(self, given: float) -> float | None:
+        """Return the seconds that the arm has past a trajectory's end, or None if not set."""
         if given < 0 and given != -1:
             raise ArmControlError(
                 f"goal_time_tolerance is {given:g} s. "
@@ -72,9 +70,7 @@ class Tolerances:
         if given:
             return math.inf if given == -1 else given
         default = self._value("goal_time")
-        if default is None:
-            return _GOAL_TIME_S + _GOAL_TIME_SHARE * duration
-        return default or math.inf
+        return math.inf if default == 0 else default
 
     def _value(self, name: str) -> float | None:
         value = self._node.get_parameter(_PREFIX + name).value

@@ -11,11 +11,12 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
-from arm_control.arrays import Array
+from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
+from arm_control.motion.turns import whole_turns
 from arm_control.nodes.actions import ADOPTION_NS, serve_action
 from arm_control.nodes.conversions import NANOSECONDS, joint_order, to_nanoseconds, to_stamp
 from arm_control.nodes.goal_keeper import GoalKeeper
@@ -46,7 +47,19 @@ class _Attempt:
     end: int | None  # The stamp at which it ends. A single point's is for the controller to plan.
     path_tolerance: Array  # A row for each of QUANTITIES.
     goal_tolerance: Array
-    goal_time: float  # s
+    goal_time: float | None  # s
+
+    def leeway(self, duration: float) -> float:
+        """Return the seconds past the end in which the arm must arrive.
+
+        MoveIt gives up after 1.1 times the duration and 0.5 s, so the default ends before that.
+        To MoveIt a single point has no duration, however long the move that is planned for it.
+        """
+        if self.goal_time is not None:
+            return self.goal_time
+        if self.goal.kind == Goal.JOINT:
+            return max(0.4 - duration, 0.5 * duration)
+        return 0.3 + 0.1 * duration
 
 
 class TrajectoryServer:
@@ -54,6 +67,7 @@ class TrajectoryServer:
 
     def __init__(self, node: Node, arm: Arm, keeper: GoalKeeper) -> None:
         self._names = arm.joint_names
+        self._continuous = arm.continuous
         self._keeper = keeper
         self._attempts: list[_Attempt] = []
         self._tolerances = Tolerances(node, arm.joint_names)
@@ -71,7 +85,7 @@ class TrajectoryServer:
             if attempt.end is None and status and status.goal_id == attempt.goal.id:
                 attempt.end = to_nanoseconds(status.arrival)
             desired = np.array(attempt.path.at((state.stamp - attempt.start) / NANOSECONDS)[:2])
-            actual = np.array([state.q, state.qd])
+            actual = np.array([self._counted_like(desired[0], state.q), state.qd])
             if outcome := self._conclude(attempt, desired - actual, state.stamp):
                 self._attempts.remove(attempt)
                 attempt.result.set_result(outcome)
@@ -99,8 +113,7 @@ class TrajectoryServer:
         except UnknownJointError as error:
             raise _Refusal(Follow.Result.INVALID_JOINTS, str(error)) from None
         goal_time = self._tolerances.goal_time(
-            to_nanoseconds(request.goal_time_tolerance) / NANOSECONDS,
-            _length(request.trajectory) / NANOSECONDS,
+            to_nanoseconds(request.goal_time_tolerance) / NANOSECONDS
         )
         keeper.submit(request.trajectory)
 
@@ -112,11 +125,16 @@ class TrajectoryServer:
             path_tolerance[:] = math.inf  # It names no path.
         else:
             assert isinstance(goal, TrajectoryGoal)
-            start, path = to_nanoseconds(message.start), _path(goal, state)
+            q = self._counted_like(goal.positions[0], state.q)
+            start, path = to_nanoseconds(message.start), _path(goal, state._replace(q=q))
             end = start + round(path.end * NANOSECONDS)
         return _Attempt(
             handle, message, Future(), start, path, end, path_tolerance, goal_tolerance, goal_time
         )
+
+    def _counted_like(self, desired: Vector, q: Vector) -> Vector:
+        """Add whole turns to `q`: a planner and a driver may count them differently."""
+        return q + whole_turns(desired - q) * self._continuous
 
     def _check_request(self, request: Any) -> None:
         """Make the checks that have a code of their own, and those that a topic's goal lacks."""
@@ -127,7 +145,8 @@ class TrajectoryServer:
             joint_order(trajectory.joint_names, self._names)
         except ArmControlError as error:
             raise _Refusal(Follow.Result.INVALID_JOINTS, str(error)) from None
-        start, length = to_nanoseconds(trajectory.header.stamp), _length(trajectory)
+        start = to_nanoseconds(trajectory.header.stamp)
+        length = to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
         if state and start and length > 0 and start + length < state.stamp:
             ago = (state.stamp - start - length) / NANOSECONDS
             raise _Refusal(
@@ -145,6 +164,7 @@ class TrajectoryServer:
             keeper.hold()
             return codes.SUCCESSFUL, "Cancelled. The arm holds."
         if outcome and outcome[0] != codes.SUCCESSFUL:
+            outcome = outcome[0], f"{outcome[1]} {keeper.note}".rstrip()
             keeper.hold()
         return outcome
 
@@ -158,7 +178,8 @@ class TrajectoryServer:
             return (codes.PATH_TOLERANCE_VIOLATED, breach) if breach else None
         if not (breach := self._breach(error, attempt.goal_tolerance)):
             return codes.SUCCESSFUL, "Reached."
-        late = now - attempt.end > attempt.goal_time * NANOSECONDS
+        leeway = attempt.leeway((attempt.end - attempt.start) / NANOSECONDS)
+        late = now - attempt.end > leeway * NANOSECONDS
         return (codes.GOAL_TOLERANCE_VIOLATED, breach) if late else None
 
     def _breach(self, error: Array, tolerance: Array) -> str:
@@ -180,10 +201,6 @@ class TrajectoryServer:
             point.positions, point.velocities = table[:, order].tolist()
             point.time_from_start.sec, point.time_from_start.nanosec = divmod(elapsed, NANOSECONDS)
         return feedback
-
-
-def _length(trajectory: Any) -> int:
-    return to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
 
 
 def _path(goal: TrajectoryGoal, state: State) -> Spline:

@@ -15,12 +15,14 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from arm_control.arrays import Vector
+from arm_control.arrays import Array, Vector
 from arm_control.controllers import Controller
+from arm_control.motion.turns import whole_turns
 from arm_control.nodes import qos
 from arm_control.nodes.base import state_topic
 from arm_control.nodes.command_port import CommandPort
 from arm_control.nodes.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
+from arm_control.nodes.drives_topic import Learned, give_drives
 from arm_control.nodes.inbox import Inbox, Waiter
 from arm_control.nodes.rate_check import RateCheck
 from arm_control.nodes.sampling import State, StateAssembler
@@ -59,6 +61,8 @@ class WatchLoop:
         self.steps = 0  # states heard
         self.late = 0  # of those, the ones that no controller answered before the next
         self.rate_check = RateCheck(1.0 / holder.dt)
+        self.learned: Learned | None = None  # For the node to set, and the holder to go on from.
+        self._given: Learned | None = None
         self._clock = clock
         self._port = port
         self._holder = holder
@@ -221,11 +225,13 @@ class WatchLoop:
         self.holding, self._left = True, self._port.another_has_parked
         self.takeovers += 1
         self._holder.reset()
+        self._given = None
         if self.states_flow or self._efforts is None:
             self._held.clear()
 
     def _restart_holder(self) -> None:
         self._holder.reset()
+        self._given = None
         self._held.clear()
 
     def _hold(self, state_is_new: bool) -> None:
@@ -233,6 +239,9 @@ class WatchLoop:
         if state is None:
             return
         if state_is_new:
+            if (learned := self.learned) is not self._given:
+                give_drives(self._holder, learned if learned and learned.run == state.run else None)
+                self._given = learned
             effort = self._holder.step(self._time(state), state.q, state.qd)
             self._port.send(effort, state.stamp)
             self._left = False
@@ -253,12 +262,18 @@ class WatchLoop:
             self._held.popleft()
 
     def _is_still(self) -> bool:
-        held, still = self._held, _STILL * self._holder.arm.joint_scale
+        arm, held = self._holder.arm, self._held
+        still = _STILL * arm.joint_scale
         if not held or held[0][0] > held[-1][0] - _STILL_S:
             return False
-        if (np.abs(held[-1][1] - held[0][1]) > still).any():  # Mostly this spares the rest.
+
+        def travel(q: Array) -> Array:
+            moved = q - held[0][1]
+            return np.asarray(moved - whole_turns(moved) * arm.continuous)
+
+        if (np.abs(travel(held[-1][1])) > still).any():  # Mostly this spares the rest.
             return False
-        return bool((np.ptp([q for _, q, _ in held], axis=0) <= still).all())
+        return bool((np.ptp(travel(np.array([q for _, q, _ in held])), axis=0) <= still).all())
 
     def _resting_effort(self, state: State) -> Vector:
         if not self._holder.params.send_gravity:

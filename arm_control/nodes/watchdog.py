@@ -18,6 +18,7 @@ from arm_control.nodes import qos
 from arm_control.nodes.base import declare, load_arm, run_node, state_topic, steady_timer
 from arm_control.nodes.command_port import CommandPort
 from arm_control.nodes.conversions import to_diagnostics
+from arm_control.nodes.drives_topic import DrivesReader
 from arm_control.nodes.outbox import Outbox
 from arm_control.nodes.priority import priority_param, urgent
 from arm_control.nodes.running_robot import require_effort_limits
@@ -61,7 +62,7 @@ class WatchdogNode(Node):
         clock = SimClock(self, take_use_sim_time(self))
         arm = load_arm(self)
         self._params = params = declare(self, WatchdogParams)
-        gains = declare(self, PdParams)
+        gains = declare(self, PdParams, defaults=PdParams.defaults_at(1.0 / params.rate))
         require_effort_limits(arm, gains, "watchdog")
         joints = self.declare_parameter("command_joints", None, _JOINTS).value
         port = CommandPort(self, params.command_topic, joints, arm.joint_names)
@@ -72,6 +73,7 @@ class WatchdogNode(Node):
         self._delay = _BACKUP_DELAY if params.backup else 1.0
         self._loop = WatchLoop(self, port, holder, clock, timeout * self._delay, params.backup)
 
+        self._drives = DrivesReader(self, arm.joint_names)
         self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
@@ -106,6 +108,7 @@ class WatchdogNode(Node):
         if self._failure:
             raise self._failure  # Only this thread can end the process.
         loop, backup = self._loop, self._params.backup
+        loop.learned = self._drives.latest()
         if not loop.holding:
             level, message = (
                 DiagnosticStatus.OK,

@@ -12,7 +12,7 @@ from control_msgs.action import FollowJointTrajectory as Follow
 from control_msgs.msg import JointTolerance
 from rclpy.action import ActionClient
 from support.ros import Graph
-from support.ros_arm import ArmProbe, trajectory
+from support.ros_arm import ArmProbe, stamp_of, trajectory
 
 from arm_control_interfaces.msg import Goal
 
@@ -53,7 +53,12 @@ def mover():
     with Graph() as graph:
         graph.start("simulator", robot="two_link", rate=250, lockstep=True)
         graph.start("pd_controller", robot="two_link", rate=250, priority=0)
-        graph.start("supervisor", robot="two_link", controllers=["pd"])
+        graph.start(
+            "supervisor",
+            robot="two_link",
+            controllers=["pd"],
+            constraints={"joint2": {"goal": 0.004}},
+        )
         mover = Mover(graph)
         mover.wait_until_active("pd")
         yield mover
@@ -118,3 +123,46 @@ def test_a_broken_tolerance_aborts_and_holds(mover, kind):
     assert mover.outcome(handle) == (GoalStatus.STATUS_ABORTED, code)
     assert f"position of {mover.names[1]!r}" in mover.reason
     mover.wait_until_holding()
+
+
+@pytest.fixture
+def constrain(mover):
+    def constrain(name, value):
+        name = f"constraints.{name}"
+        old.setdefault(name, mover.graph.get_parameter("supervisor", name))
+        assert mover.graph.set_parameter("supervisor", name, value).successful
+
+    old = {}
+    yield constrain
+    for name, value in old.items():
+        value = 0.3 if value is None else value  # goal_time cannot be unset again.
+        assert mover.graph.set_parameter("supervisor", name, value).successful
+
+
+def short_move(mover, seconds):
+    path = trajectory(mover.names, (0, mover.q() + 0.01))
+    path.points[0].time_from_start = Duration(nanosec=round(seconds * 1e9))
+    return path
+
+
+@pytest.mark.parametrize("seconds", [0.0, 0.05, 0.9])
+def test_a_goal_that_is_missed_is_answered_before_moveit_gives_up(mover, constrain, seconds):
+    constrain("joint2.goal", 1e-15)
+    handle = mover.begin(short_move(mover, seconds))
+    assert mover.outcome(handle) == (GoalStatus.STATUS_ABORTED, CODES.GOAL_TOLERANCE_VIOLATED)
+    mover.wait_until_holding()
+    began, ended = (stamp_of(goal) / 1e9 for goal in mover.goals[-2:])
+    assert seconds + 0.3 < ended - began < 1.1 * seconds + 0.5
+
+
+def test_the_parameters_are_the_defaults_and_a_goal_can_lift_them(mover, constrain):
+    constrain("joint1.trajectory", 1e-15)
+    assert mover.outcome(mover.begin(short_move(mover, 0.3)))[1] == CODES.PATH_TOLERANCE_VIOLATED
+    lifted = [JointTolerance(name="joint1", position=-1.0)]
+    handle = mover.begin(short_move(mover, 0.3), path_tolerance=lifted)
+    assert mover.outcome(handle)[1] == CODES.SUCCESSFUL
+
+    constrain("stopped_velocity_tolerance", 1e-15)
+    constrain("goal_time", 0.01)
+    assert mover.outcome(mover.begin(short_move(mover, 0)))[1] == CODES.GOAL_TOLERANCE_VIOLATED
+    assert "velocity" in mover.reason

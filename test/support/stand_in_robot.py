@@ -113,7 +113,7 @@ class StandInSimulator(StandInRobot):
     """A simulator such as Gazebo: it publishes /clock, runs slowly, and can be paused.
 
     Before each step it waits a while for a command, and then for `lag` seconds.
-    Until it `obeys`, a controller of its own keeps the arm where it is put.
+    Until it `obeys`, a controller of its own moves the arm at `own_speed`.
     """
 
     def __init__(self, node, arm, plant, wraps=False):
@@ -122,6 +122,7 @@ class StandInSimulator(StandInRobot):
         self.lag = 0.0
         self.paused = False
         self.obeys = True
+        self.own_speed = np.zeros(arm.dof)
         self.trace = []  # For each step: the sender of the command, q and q̇.
         self._wraps = wraps
         self._clock = node.create_publisher(Clock, "/clock", 1)
@@ -141,10 +142,12 @@ class StandInSimulator(StandInRobot):
             if self.obeys:
                 self._step()
             else:
+                self.plant.q = self.plant.q + self.own_speed * self.plant.dt
+                self.plant.qd = self.own_speed.copy()
                 self.stamp += round(self.plant.dt * 1e9)
             self.trace.append((self.sender, self.plant.q.copy(), self.plant.qd.copy()))
 
     def _measure(self):
-        q, qd = self.plant.measure()
+        q, qd = self.plant.q, self.plant.qd
         wrapped = (q + np.pi) % (2 * np.pi) - np.pi
         return np.where(self._arm.continuous & self._wraps, wrapped, q), qd
