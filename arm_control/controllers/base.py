@@ -314,7 +314,9 @@ class Controller:
         samples = self._compensation.sense(q, qd, elapsed, float(share))
         if not self._uses_drives:
             return self._nothing_learned
-        if share and not self._contact.share:
+        if (shaking := self._compensation.shaking) is not None:
+            self._learner.forget(shaking)
+        elif share and not self._contact.share:
             self._learner.update(samples, elapsed)
         self._armature[:] = self._learner.learned[0]
         return self._learner.learned

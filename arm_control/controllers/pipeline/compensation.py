@@ -23,7 +23,14 @@ from arm_control.codegen import Kernel, clip, largest, less, maximum, minimum, s
 from arm_control.codegen.copying import Recompiled
 from arm_control.controllers.pipeline import stall
 from arm_control.controllers.pipeline.drives import Drives, strength
-from arm_control.controllers.pipeline.observer import Filtered, Last, free_inertia, sense
+from arm_control.controllers.pipeline.observer import (
+    Filtered,
+    Last,
+    free_inertia,
+    lasting,
+    sense,
+    smooth,
+)
 from arm_control.controllers.pipeline.stall import Joints, Stall
 from arm_control.controllers.prediction_models import Model
 from arm_control.errors import ArmControlError
@@ -35,6 +42,7 @@ _CATCHING_UP = 0.5  # of a speed limit, by which a joint may outrun its referenc
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 _WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
+_JITTERS = 5.0  # noise is no wind-up
 _OVERSPEED, _LEAST_OVERSPEED = 1.3, 0.3  # times a speed limit, and rad/s
 _WEIGHT_PER_RADIAN = 0.3  # of a joint's strength: how quickly a wrong model's error can change
 
@@ -98,7 +106,7 @@ class Compensation(Recompiled):
             for record in (Last, Filtered, Stall, Output)
         )
         self._carried, self.contact = np.zeros((2, self._arm.dof))
-        self.failing = 0.0
+        self.failing = self._shaking = 0.0
 
     def take_as_load(self) -> None:
         """Count what the arm now exerts as a weight that it carries, and not as a contact."""
@@ -114,7 +122,9 @@ class Compensation(Recompiled):
 
     def sense(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
         """Move the filters by `share` of their way. Return a sample for the learning of drives."""
-        self._filtered, samples = self._sense(q, qd, self._last, self._filtered, elapsed, share)
+        self._filtered, samples, self._shaking = self._sense(
+            q, qd, self._last, self._filtered, elapsed, share
+        )
         return samples
 
     def before(
@@ -146,6 +156,11 @@ class Compensation(Recompiled):
             *(learned, self._settings, elapsed, yielding),
         )
         return low, high, q_ref
+
+    @property
+    def shaking(self) -> Vector | None:
+        """Which joints shake as an unstable loop makes them, if any does."""
+        return Filtered(*self._filtered).shaking > 0.5 if self._shaking > 0.5 else None
 
     @property
     def mean_q(self) -> Vector:
@@ -193,14 +208,12 @@ class Compensation(Recompiled):
 
     def _filter(
         self, q: Vector, qd: Vector, rows: Array, old: Array, elapsed: Any, share: Any
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array, Any]:
         last, filtered = Last(*np.asarray(rows)), Filtered(*np.asarray(old))
         elapsed = maximum(elapsed, 1e-9)
         qdd, unexplained, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
-        now = Filtered(q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained)
-        filtered = Filtered(*(_lasting(a + share * (b - a)) for a, b in zip(filtered, now)))
-        filtered = filtered._replace(q=where(less(elapsed, 1e9), filtered.q, q))
-        return np.array(filtered), np.array(sample).T
+        filtered = smooth(self._arm, filtered, q, qd, last, (qdd, unexplained), elapsed, share)
+        return np.array(filtered), np.array(sample).T, largest(filtered.shaking)
 
     def _prepare_tick(
         self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any
@@ -239,6 +252,7 @@ class Compensation(Recompiled):
         stalled = stall.watch(stalled, joints, disturbance, minimum(elapsed, 0.1))
         stalled, breakaway = stall.break_away(stalled, joints, elapsed)
         room = joints.inertia * minimum(_WIND_UP, _WIND_UP_RATE * settings.speed)
+        room = room + _JITTERS * filtered.jitter
         estimate = stall.bounded(disturbance, stalled, room) * settings.estimates
         # What a contact wound up must not drive a joint that has been let go past its speed.
         top = maximum(_OVERSPEED * maximum(settings.speed, abs(qd_ref) / unit), _LEAST_OVERSPEED)
@@ -249,7 +263,7 @@ class Compensation(Recompiled):
 
         sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         drag = drives.damping * (qd_ref + minimum(rate, CLOSING_RATE) * (q_ref - q))
-        handover = _lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
+        handover = lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
         load = estimate + drives.friction * sliding + drag + breakaway + handover
         step = settings.effort_rate * elapsed
         low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
@@ -260,11 +274,6 @@ class Compensation(Recompiled):
             *(carried, contact, stall.failing(stalled, joints, less(room, abs(contact)))),
             *(low - load, high - load, q_ref),
         )
-
-
-def _lasting(value: Vector) -> Vector:
-    """Round a tiny number to zero: one that fades for ever turns slow."""
-    return (value + 1e-100) - 1e-100
 
 
 def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:

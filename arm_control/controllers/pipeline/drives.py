@@ -84,10 +84,18 @@ class DriveLearner(Recompiled):
     def _compile(self) -> None:
         self._fit = _fit_kernel().call
 
-    def forget(self) -> None:
-        """Go back to the URDF's values. A maker's figure is a first guess, and not yet used."""
-        self._begin(self._seed, np.maximum(self._likely, self._seed))
-        self.learned: Array = np.zeros_like(self._stated)
+    def forget(self, joints: Vector | None = None) -> None:
+        """Go back to the URDF's values, for all joints or for those marked.
+
+        A maker's figure is a first guess, and is not used until the motion bears it out.
+        """
+        fresh = self._believing(self._seed, np.maximum(self._likely, self._seed))
+        if joints is None:
+            self._belief, self.learned = fresh, np.zeros_like(self._stated)
+        else:
+            for part, new in zip(self._belief, fresh):
+                part[joints] = new[joints]
+            self.learned = self.learned * ~joints
 
     def adopt(self, drives: Drives) -> None:
         """Carry on from what has been learned elsewhere."""
@@ -99,7 +107,7 @@ class DriveLearner(Recompiled):
             raise ArmControlError(f"{Drives._fields[row]}[{joint}] must be 0 or more.")
         learned = np.minimum(values - self._stated, self._bounds[:, 1].T)
         unknown = np.maximum(self._likely, self._seed)
-        self._begin(
+        self._belief = self._believing(
             np.where(learned, learned, self._seed), np.where(learned, _MISFIT * learned, unknown)
         )
         self.learned = learned
@@ -113,14 +121,14 @@ class DriveLearner(Recompiled):
         *self._belief, learned = self._fit(*self._belief, samples, self._bounds, elapsed)
         self.learned = learned.T
 
-    def _begin(self, values: Array, deviations: Array) -> None:
+    def _believing(self, values: Array, deviations: Array) -> list[Array]:
         dof = values.shape[1]
         mean, spread = np.zeros((2, dof, _TERMS))
         mean[:, :_OFFSET], spread[:, :_OFFSET] = values.T, deviations.T
         spread[:, _OFFSET] = self._likely[-1]
         spread[:, _OFFSET + 1 :] = 0.3, 0.3, max(0.003, 2 * self._dt)
         covariance = (spread[:, :, None] ** 2 * np.eye(_TERMS))[:, _UPPER[0], _UPPER[1]].copy()
-        self._belief = [mean, covariance, np.zeros((dof, 2, _TERMS + 1)), np.zeros(dof)]
+        return [mean, covariance, np.zeros((dof, 2, _TERMS + 1)), np.zeros(dof)]
 
 
 @functools.cache
@@ -157,17 +165,17 @@ def _fit(
     drift[_OFFSET + 1 : _OFFSET + 3] = 0.01 * moved
     covariance = covariance + np.diag(drift)
 
-    noise = noise + minimum(moved * 5.0, 1.0) * (surprise**2 - noise)
-    misfit = _MISFIT**2 * (seen.unexplained**2 + seen.inertial**2) + noise + 1e-14
+    # Noise in q̈ is on both sides of the fit, and would pass for a lighter link and a heavier rotor.
+    rough = Sample(*once).inertial - seen.inertial
+    noise = noise + minimum(moved * 5.0, 1.0) * (surprise**2 + rough**2 - noise)
+    misfit = _MISFIT**2 * (seen.unexplained**2 + seen.inertial**2) + noise + rough**2 + 1e-14
     response = covariance @ terms
     gain = active / (terms @ response + misfit * (_CORRELATION_TIME / elapsed))
     mean = mean + response * (gain * surprise)
     covariance = covariance - np.outer(response, response) * gain
 
-    drives = clip(mean[:_OFFSET], *bounds)
+    drives = mean[:_OFFSET]
     doubt = _SIGNIFICANT**2 * covariance.diagonal()[:_OFFSET]
-    learned = where(less(doubt, drives**2), drives - doubt / drives, 0.0)
-    mean = np.concatenate([drives, mean[_OFFSET:]])
-    # A number that fades for ever turns slow.
-    filters = (np.array([once, twice]) + 1e-100) - 1e-100
+    learned = clip(where(less(doubt, drives**2), drives - doubt / drives, 0.0), *bounds)
+    filters = (np.array([once, twice]) + 1e-100) - 1e-100  # One that fades for ever turns slow.
     return mean, covariance[_UPPER], filters, noise, learned

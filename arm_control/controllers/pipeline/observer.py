@@ -14,6 +14,7 @@ from arm_control.model import Arm
 
 _SLIDING = 0.03  # rad/s, above which a joint's friction is surely at its full value
 _STIRRED = 7e-4  # rad from its filtered position, which an encoder's flicker does not reach
+_SHAKING = 0.3  # rad/s
 _ABSURD = 1e30
 
 
@@ -38,11 +39,41 @@ class Filtered(NamedTuple):
     sliding: Vector
     breakaway: Vector
     unexplained: Vector  # by the rigid body alone
+    jitter: Vector  # the size of each step of that, which noise makes
+    shaking: Vector  # the share of the time in which the speed is far from a smooth one
 
     def disturbance(self, drives: Drives) -> Vector:
         """Return what `drives` leave unexplained. Their armature is beyond the URDF's."""
         explained = drives.armature * self.qdd + drives.damping * self.qd
         return self.unexplained - explained - drives.friction * self.sliding
+
+
+def lasting(value: Any) -> Any:
+    """Round a tiny number to zero: one that fades for ever turns slow."""
+    return (value + 1e-100) - 1e-100
+
+
+def smooth(
+    arm: Arm,
+    old: Filtered,
+    q: Vector,
+    qd: Vector,
+    last: Last,
+    sensed: Any,
+    elapsed: Any,
+    share: Any,
+) -> Filtered:
+    """Move each filter by `share` of its way."""
+    qdd, unexplained = sensed
+    steady = old.qd + old.qdd * (elapsed / maximum(share, 1e-3))
+    shakes = less(_SHAKING * arm.joint_scale, abs(qd - steady))
+    jitter = share * abs(unexplained - old.unexplained)
+    now = Filtered(
+        q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained, jitter, shakes
+    )
+    shares = Filtered(*[share] * 6, jitter=share / 4, shaking=share / 4)
+    new = Filtered(*(lasting(a + part * (b - a)) for a, b, part in zip(old, now, shares)))
+    return new._replace(q=where(less(elapsed, _ABSURD**0.25), new.q, q))
 
 
 def sense(

@@ -14,13 +14,17 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.codegen import clip, largest, less, maximum, minimum, where
+from arm_control.controllers.pipeline.observer import lasting
 
 _NEAR = 3e-4  # rad, within which a joint has arrived
 _FULL = 1e-3  # rad of error, from which the breakaway effort acts in full
 _MOVED = 2e-3  # rad
 _FAR = 0.05  # rad
 _STILL_TIME = 0.05  # s
-_GROWTH, _DECAY = 70.0, 10.0  # 1/s, of the breakaway effort
+# Of the breakaway effort, in 1/s. It grows twice as quickly on a joint that lags by `_HASTE`.
+_GROWTH, _MOST_GROWTH, _DECAY, _CUT = 60.0, 200.0, 10.0, 100.0
+_HASTE = 0.015  # rad
+_EXHAUSTED = 30.0  # times the most that acts: what it would grow to in the time that it is given
 _SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
 _SHARE_OF_STRENGTH = 0.25
 _CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
@@ -67,28 +71,29 @@ def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any) -> St
 def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vector]:
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
     direction, wanted = where(less(joints.wanted, 0.0), -1.0, 1.0), abs(joints.wanted)
-    excess = joints.qd * direction - wanted - _CREEP
-    stuck = (
-        less(_NEAR, joints.error * direction)
-        * less(abs(joints.mean_qd), 0.25 * wanted)
-        * less(excess, -0.5 * wanted)
-    )
-    size = maximum(stall.breakaway * direction, 0.0)
-    grown = size + (size + joints.inertia * _SEED * wanted) * minimum(_GROWTH * elapsed, 0.25)
-    # A joint that is too quick loses the effort that would make it so within two ticks.
-    shrunk = size * (1 - minimum(_DECAY * elapsed, 1.0))
-    shrunk = shrunk - maximum(excess, 0.0) * (
-        joints.inertia * (0.5 / elapsed) + size * minimum(100 * elapsed, 0.3) / (wanted + _CREEP)
-    )
-    size = where(stuck, grown, maximum(shrunk, 0.0))
+    lag, excess = joints.error * direction, joints.qd * direction - wanted - _CREEP
+    stuck = less(_NEAR, lag) * less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
+    size, most = maximum(stall.breakaway * direction, 0.0), _SHARE_OF_STRENGTH * joints.strength
 
-    # All start again when one is exhausted. Under a brake that is the heaviest, and so the light
-    # ones never get an effort that would fling them.
-    exhausted = stuck * less(_SHARE_OF_STRENGTH * joints.strength, size)
-    size = (size * (1 - largest(exhausted)) + 1e-100) - 1e-100
-    acting = size * direction * minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
+    # While one joint withstands the most, the others wait. Under a brake that is the heaviest, and
+    # so the light ones never get an effort that would fling them.
+    withstands = stuck * less(most, size) * less(abs(joints.qd), _CREEP + wanted / 20)
+    grows = maximum(withstands, 1 - largest(withstands))
+    growth = minimum(minimum(_GROWTH * (1 + lag / _HASTE), _MOST_GROWTH) * elapsed, 0.3) * grows
+    grown = size + (size + joints.inertia * _SEED * wanted) * growth
+    grown = where(withstands, grown, minimum(grown, 1.01 * most))
+
+    # A joint that is too quick loses the effort that would make it so within two ticks.
+    too_quick = maximum(excess, 0.0)
+    fading = _DECAY + _CUT * minimum(too_quick / (wanted + _CREEP), 1.0)
+    shrunk = minimum(size, most) * (1 - minimum(fading * elapsed, 0.5))
+    shrunk = maximum(shrunk - too_quick * joints.inertia / (2 * elapsed), 0.0)
+
+    exhausted = less(_EXHAUSTED * most, size)
+    size = lasting(where(stuck, grown, shrunk) * (1 - largest(exhausted)))
+    acting = minimum(size, most) * minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
     exhausted = maximum(stall.exhausted, exhausted)
-    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting
+    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting * direction
 
 
 def failing(stall: Stall, joints: Joints, resisted: Vector) -> Any:
