@@ -30,6 +30,7 @@ _SAME_POSITION, _SAME_VELOCITY = 0.02, 0.2
 _SHORT_GAP_STEPS, _OFF_COURSE = 5, 0.002
 # After this long with no controller, a joint may have been turned any number of times.
 _TURNS_KEPT_NS = 5 * NANOSECONDS
+_LONGEST_SPAN_NS = 8_000_000  # over which a missing velocity is estimated
 STATES_STOPPED = "Dropped the goal: joint_states have stopped."
 
 
@@ -64,7 +65,7 @@ class Pilot:
         self._turns.forget()
         self._q: Vector | None = None  # The last positions, with their whole turns.
         self._has_drives = False  # Whether the controller has been given those that it inherits.
-        self._origin = self._stamp = self._awake = 0
+        self._origin = self._stamp = self._awake = self._spanned_until = 0
         self._guessed = False  # Whether the last velocity was estimated across a break.
 
     @property
@@ -146,7 +147,9 @@ class Pilot:
             self.drop_goal(STATES_STOPPED)
         with self.lock:
             broke = self._last is None or self._bridge(t, state, *self._last)
-            self._guessed = broke and state.estimated
+            if broke:
+                self._spanned_until = state.stamp + (_LONGEST_SPAN_NS if self._last else 1)
+            self._guessed = state.estimated and state.stamp < self._spanned_until
             if self._goal_is_new and self._goal is not None:
                 self._take_up(self._goal, state)
             effort = self.controller.step(t, state.q, state.qd)
