@@ -115,7 +115,9 @@ class Controller:
         self._guide: Guide = Guide(arm, gains.limits, self.seed)
         self._compensation: Compensation = Compensation(arm, self._model)
         self._learner: DriveLearner = DriveLearner(arm, self.dt)
-        self._contact: ContactGuard = ContactGuard(arm, self._guide, self._compensation)
+        self._contact: ContactGuard = ContactGuard(
+            arm, self._guide, self._compensation, self._learner
+        )
         self._unwrapper = Unwrapper(arm) if arm.continuous.any() else None
         self._nothing_learned = np.zeros((len(Drives._fields), arm.dof))
         self._compiled: set[str] = set()  # the attributes that a copy must make anew
@@ -158,7 +160,7 @@ class Controller:
         learned = self._learn(q, qd, elapsed, share / (1 + share))
         qdd = self._compensation.acceleration(learned) if self._observed else self._zeros
         if share:
-            self._contact.check(q, qd, elapsed)
+            self._contact.check(q, elapsed)
         reference = self._follow(t, q, qd, qdd)
         if yielding := self._contact.share:
             reference = self._contact.reference(q, elapsed)

@@ -15,6 +15,7 @@ from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Vector
 from arm_control.nodes import qos
+from arm_control.nodes.base import state_topic
 from arm_control.nodes.conversions import NANOSECONDS, to_nanoseconds
 from arm_control.nodes.inbox import Inbox
 
@@ -32,7 +33,7 @@ _SPAN_NS, _UNSTAMPED_SPAN_NS = 500_000, 10_000_000
 # Coarse or noisy positions are differenced over longer, so that the noise in the velocity is about
 # `_QUIET`. The price is a lag of half that span.
 _QUIET = 0.03  # rad/s
-_LONGEST_SPAN_NS, _ROUGHNESS_MEMORY_NS = 7_500_000, 2 * NANOSECONDS
+_LONGEST_SPAN_NS, _ROUGHNESS_MEMORY_NS = 9_500_000, 2 * NANOSECONDS
 _ROUGHEST = 1e-3  # rad; so that one jump is soon forgotten
 
 
@@ -174,7 +175,8 @@ class StateSampler:
     """Reads `joint_states` only when asked, so a slow consumer does not pay for 1 kHz."""
 
     def __init__(self, node: Node, joint_names: Sequence[str]) -> None:
-        self.inbox = Inbox(node, JointState, "joint_states", _QUEUE)
+        self._topic = state_topic(node)
+        self.inbox = Inbox(node, JointState, self._topic, _QUEUE)
         self._assembler = StateAssembler(joint_names)
         self._logger = node.get_logger()
 
@@ -185,7 +187,7 @@ class StateSampler:
             newest = self._assembler.add(message, sent) or newest
         if self._assembler.problem:
             self._logger.warning(
-                f"Ignoring a message on joint_states: {self._assembler.problem}.",
+                f"Ignoring a message on {self._topic}: {self._assembler.problem}.",
                 throttle_duration_sec=_COMPLAINT_PERIOD_S,
             )
             self._assembler.problem = ""

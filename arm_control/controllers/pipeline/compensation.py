@@ -43,7 +43,10 @@ _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fad
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 _WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
 _JITTERS = 5.0  # noise is no wind-up
-_OVERSPEED, _LEAST_OVERSPEED = 1.3, 0.3  # times a speed limit, and rad/s
+# A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
+_OVERSPEED, _OUTRUNNING = 0.8, 0.3
+_LEAST_OVERSPEED = 0.3  # rad/s
+_LIGHT_TOUCH = 0.2  # of a joint's strength; a larger disturbance is no error of the model
 _WEIGHT_PER_RADIAN = 0.3  # of a joint's strength: how quickly a wrong model's error can change
 
 
@@ -106,7 +109,7 @@ class Compensation(Recompiled):
             for record in (Last, Filtered, Stall, Output)
         )
         self._carried, self.contact = np.zeros((2, self._arm.dof))
-        self.failing = self._shaking = 0.0
+        self.failing = self.error = self._shaking = 0.0
 
     def take_as_load(self) -> None:
         """Count what the arm now exerts as a weight that it carries, and not as a contact."""
@@ -142,11 +145,13 @@ class Compensation(Recompiled):
         """
         (
             self._last,
+            self._filtered,
             self._stall,
             self._output,
             self._carried,
             self.contact,
             self.failing,
+            self.error,
             low,
             high,
             q_ref,
@@ -230,6 +235,7 @@ class Compensation(Recompiled):
         leash = where(rate, minimum(_LEASH, _CATCHING_UP * settings.speed / rate), np.inf) * unit
         error, q_ref = q_ref - q, clip(q_ref, q - leash, q + leash)
         tries = less(0.0, rate) * less(abs(yielding), 1e-300)
+        inertia, least_inertia = free_inertia(self._arm, q, drives.armature)
         joints = Joints(
             q=filtered.q / unit,
             qd=qd / unit,
@@ -237,31 +243,44 @@ class Compensation(Recompiled):
             error=error / unit * tries,
             wanted=(qd_ref + rate * (q_ref - q)) / unit * tries,
             closing_rate=rate,
-            inertia=free_inertia(self._arm, q, drives.armature) * unit,
+            inertia=inertia,
             strength=self._strength,
             saturated=less(effort * (1 - 1e-9), abs(last.u)),
         )
 
         disturbance = clip(filtered.disturbance(drives), -effort, effort)
+        light = less(largest(abs(disturbance - carried) / self._strength), _LIGHT_TOUCH)
         travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
-        change = _WEIGHT_PER_RADIAN * self._strength * travel * less(abs(yielding), 1e-300)
+        change = _WEIGHT_PER_RADIAN * self._strength * travel * light
         carried = clip(disturbance, carried - change, carried + change)
         contact = disturbance - carried
 
-        disturbance = disturbance - filtered.breakaway
+        # What a contact wound up is dropped at once if it drives some joint past its speed.
+        top = maximum(abs(joints.wanted) + _OUTRUNNING * settings.speed, _LEAST_OVERSPEED)
+        too_quick = less(maximum(top, _OVERSPEED * settings.speed), abs(joints.qd))
+        thrown = largest(too_quick * less(0.0, rate)) * less(0.0, qd @ contact)
+        kept = 1 - thrown
+        filtered = filtered._replace(
+            unexplained=filtered.unexplained - thrown * contact, breakaway=filtered.breakaway * kept
+        )
+        contact = contact * kept
+        stalled = stalled._replace(
+            breakaway=stalled.breakaway * kept, still_for=stalled.still_for * kept
+        )
+
+        disturbance = carried + contact - filtered.breakaway
         stalled = stall.watch(stalled, joints, disturbance, minimum(elapsed, 0.1))
         stalled, breakaway = stall.break_away(stalled, joints, elapsed)
-        room = joints.inertia * minimum(_WIND_UP, _WIND_UP_RATE * settings.speed)
+        room = least_inertia * minimum(_WIND_UP, _WIND_UP_RATE * settings.speed)
         room = room + _JITTERS * filtered.jitter
         estimate = stall.bounded(disturbance, stalled, room) * settings.estimates
-        # What a contact wound up must not drive a joint that has been let go past its speed.
-        top = maximum(_OVERSPEED * maximum(settings.speed, abs(qd_ref) / unit), _LEAST_OVERSPEED)
-        thrown = less(top, abs(joints.qd)) * less(0.0, qd * (estimate - carried)) * tries
-        estimate = where(thrown, carried, estimate)
         estimate = where(yielding, carried + yielding * contact, estimate)
         stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
 
         sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
+        # An arm that eases off a contact slides backwards, and friction holds part of the force.
+        easing = -contact / (abs(contact) + drives.friction / 2 + 1e-100)
+        sliding = where(yielding, easing, sliding)
         drag = drives.damping * (qd_ref + minimum(rate, CLOSING_RATE) * (q_ref - q))
         handover = lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
         load = estimate + drives.friction * sliding + drag + breakaway + handover
@@ -269,9 +288,15 @@ class Compensation(Recompiled):
         low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
         return (
             np.array(Last(q, qd, last.u, last.u, sliding, breakaway, estimate)),
+            np.array(filtered),
             np.array(stalled),
             np.array(Output(handover, load, low, high)),
-            *(carried, contact, stall.failing(stalled, joints, less(room, abs(contact)))),
+            *(
+                carried,
+                contact,
+                stall.failing(stalled, joints, largest(less(room, abs(contact)))),
+                largest(abs(error) / unit),
+            ),
             *(low - load, high - load, q_ref),
         )
 

@@ -93,9 +93,24 @@ class DriveLearner(Recompiled):
         if joints is None:
             self._belief, self.learned = fresh, np.zeros_like(self._stated)
         else:
-            for part, new in zip(self._belief, fresh):
-                part[joints] = new[joints]
+            self._belief = [
+                np.where(joints, new.T, old.T).T.copy() for new, old in zip(fresh, self._belief)
+            ]
             self.learned = self.learned * ~joints
+        self.trust()
+
+    def trust(self) -> None:
+        """Mark what has been learned so far as sound: the arm is doing as it is told."""
+        self._trusted = self._belief, self.learned
+
+    def roll_back(self) -> None:
+        """Forget what has been learned since `trust`: something else has moved the arm."""
+        self._belief, self.learned = self._trusted
+
+    def unknown_effort(self) -> Vector:
+        """Return how much effort the drives may take beyond what is known of them."""
+        friction = (_OFFSET - 1 == _UPPER[0]) & (_OFFSET - 1 == _UPPER[1])
+        return _SIGNIFICANT * np.sqrt(np.abs(self._belief[1][:, friction].ravel()))
 
     def adopt(self, drives: Drives) -> None:
         """Carry on from what has been learned elsewhere."""
@@ -111,6 +126,7 @@ class DriveLearner(Recompiled):
             np.where(learned, learned, self._seed), np.where(learned, _MISFIT * learned, unknown)
         )
         self.learned = learned
+        self.trust()
 
     def drives(self, learning: bool) -> Drives:
         """Return the URDF's values, with what has been learned if that is in use."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import diagonal, less, maximum, solve_positive, where
+from arm_control.codegen import diagonal, largest, less, maximum, solve_positive, where
 from arm_control.controllers.pipeline.drives import Drives, Sample
 from arm_control.controllers.prediction_models import Model
 from arm_control.model import Arm
@@ -100,8 +100,16 @@ def sense(
     return where(sane, qdd, 0.0), where(sane, unexplained, 0.0), sample
 
 
-def free_inertia(arm: Arm, q: Vector, added: Vector) -> Array:
-    """Return the inertia that each joint's effort meets while the other joints are free."""
-    inverse = solve_positive(arm.mass_matrix(q) + diagonal(added), np.eye(arm.dof))
-    inertia = 1 / np.array([inverse[k, k] for k in range(arm.dof)])
+def free_inertia(arm: Arm, q: Vector, added: Vector) -> tuple[Vector, Vector]:
+    """Return each joint's effort for a unit acceleration, with the other joints free.
+
+    The first accelerates that joint itself, and the second whichever joint it moves most.
+    """
+    unit = arm.joint_scale
+    inverse = np.asarray(solve_positive(arm.mass_matrix(q) + diagonal(added), np.eye(arm.dof)))
+    own, most = inverse.diagonal() / unit, np.array([largest(abs(row) / unit) for row in inverse])
+    return _finite(1 / own), _finite(1 / most)
+
+
+def _finite(inertia: Vector) -> Vector:
     return np.asarray(where(less(inertia, _ABSURD), maximum(inertia, 0.0), 0.0))

@@ -90,20 +90,21 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     shrunk = maximum(shrunk - too_quick * joints.inertia / (2 * elapsed), 0.0)
 
     exhausted = less(_EXHAUSTED * most, size)
+    exhausted = maximum(stall.exhausted, exhausted)
     size = lasting(where(stuck, grown, shrunk) * (1 - largest(exhausted)))
     acting = minimum(size, most) * minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
-    exhausted = maximum(stall.exhausted, exhausted)
     return stall._replace(breakaway=size * direction, exhausted=exhausted), acting * direction
 
 
-def failing(stall: Stall, joints: Joints, resisted: Vector) -> Any:
+def failing(stall: Stall, joints: Joints, resisted: Any) -> Any:
     """Return 1 if some joint is getting no nearer to its reference, whatever is tried."""
     off = abs(joints.error)
-    closing = less(_CREEP * off, joints.mean_qd * joints.error)
+    closing = less(maximum(_CREEP, abs(joints.wanted) / 4) * off, joints.mean_qd * joints.error)
     hopeless = stall.exhausted + resisted * (less(_FAR, off) + joints.saturated * less(_FULL, off))
     return largest(less(0.0, hopeless) * (1 - closing))
 
 
 def bounded(disturbance: Vector, stall: Stall, room: Vector) -> Vector:
     """Return the estimate to apply: within `room` of what it was when each joint last moved."""
+    room = room * (1 - largest(stall.exhausted))
     return np.asarray(clip(disturbance, stall.held - room, stall.held + room))
