@@ -318,7 +318,7 @@ class Controller:
             return self._nothing_learned
         if (shaking := self._compensation.shaking) is not None:
             self._learner.forget(shaking)
-        elif share and not self._contact.share:
+        elif share and self._contact.teaches:
             self._learner.update(samples, elapsed)
         self._armature[:] = self._learner.learned[0]
         return self._learner.learned
@@ -355,7 +355,7 @@ class Controller:
         self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * watches
         self._uses_drives = on and self.params.learn_drives and not self._black_box
         self._armature[:] = self._learner.learned[0] * self._uses_drives
-        self._contact.force_limit = self.params.force_limit
+        self._contact.force_limit.newtons = self.params.force_limit
         if not watches:
             self._contact.reset()
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)

@@ -33,7 +33,7 @@ _SPAN_NS, _UNSTAMPED_SPAN_NS = 500_000, 10_000_000
 # Coarse or noisy positions are differenced over longer, so that the noise in the velocity is about
 # `_QUIET`. The price is a lag of half that span.
 _QUIET = 0.03  # rad/s
-_LONGEST_SPAN_NS, _ROUGHNESS_MEMORY_NS = 9_500_000, 2 * NANOSECONDS
+LONGEST_SPAN_NS, _ROUGHNESS_MEMORY_NS = 9_500_000, 2 * NANOSECONDS
 _ROUGHEST = 1e-3  # rad; so that one jump is soon forgotten
 
 
@@ -149,7 +149,7 @@ class StateAssembler:
         """Return each joint's mean velocity since the newest sample that is `span` old."""
         if len(self._past) > 1:
             self._note_roughness(now, self._past[-1], self._past[-2])
-        span = max(span, min(self._roughness / _QUIET * NANOSECONDS, _LONGEST_SPAN_NS))
+        span = max(span, min(self._roughness / _QUIET * NANOSECONDS, LONGEST_SPAN_NS))
         old_enough = (each for each in reversed(self._past) if now.stamp - each.stamp >= span)
         then = next(old_enough, self._past[0])
         if now.stamp - self._past[-1].stamp > _OVERTAKEN_NS:

@@ -41,13 +41,6 @@ _LEASH = 0.15  # rad
 _CATCHING_UP = 0.5  # of a speed limit, by which a joint may outrun its reference
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
-_WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
-_JITTERS = 5.0  # noise is no wind-up
-# A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
-_OVERSPEED, _OUTRUNNING = 0.8, 0.3
-_LEAST_OVERSPEED = 0.3  # rad/s
-_LIGHT_TOUCH = 0.2  # of a joint's strength; a larger disturbance is no error of the model
-_WEIGHT_PER_RADIAN = 0.3  # of a joint's strength: how quickly a wrong model's error can change
 
 
 class Settings(NamedTuple):
@@ -233,72 +226,50 @@ class Compensation(Recompiled):
         effort, rate = settings.effort, settings.closing_rate
 
         leash = where(rate, minimum(_LEASH, _CATCHING_UP * settings.speed / rate), np.inf) * unit
-        error, q_ref = q_ref - q, clip(q_ref, q - leash, q + leash)
-        tries = less(0.0, rate) * less(abs(yielding), 1e-300)
-        inertia, least_inertia = free_inertia(self._arm, q, drives.armature)
+        error, q_ref = (q_ref - q) / unit, clip(q_ref, q - leash, q + leash)
+        tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
         joints = Joints(
-            q=filtered.q / unit,
-            qd=qd / unit,
-            mean_qd=filtered.qd / unit,
-            error=error / unit * tries,
-            wanted=(qd_ref + rate * (q_ref - q)) / unit * tries,
-            closing_rate=rate,
-            inertia=inertia,
-            strength=self._strength,
-            saturated=less(effort * (1 - 1e-9), abs(last.u)),
+            filtered.q / unit,
+            qd / unit,
+            filtered.qd / unit,
+            error * tries,
+            (qd_ref + rate * (q_ref - q)) / unit * tries,
+            rate,
+            settings.speed,
+            *free_inertia(self._arm, q, drives.armature),
+            drives.friction,
+            self._strength,
+            less(effort * (1 - 1e-9), abs(last.u)),
         )
 
         disturbance = clip(filtered.disturbance(drives), -effort, effort)
-        light = less(largest(abs(disturbance - carried) / self._strength), _LIGHT_TOUCH)
         travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
-        change = _WEIGHT_PER_RADIAN * self._strength * travel * light
-        carried = clip(disturbance, carried - change, carried + change)
+        carried = stall.weigh(carried, disturbance, joints, travel)
         contact = disturbance - carried
 
-        # What a contact wound up is dropped at once if it drives some joint past its speed.
-        top = maximum(abs(joints.wanted) + _OUTRUNNING * settings.speed, _LEAST_OVERSPEED)
-        too_quick = less(maximum(top, _OVERSPEED * settings.speed), abs(joints.qd))
-        thrown = largest(too_quick * less(0.0, rate)) * less(0.0, qd @ contact)
-        kept = 1 - thrown
-        filtered = filtered._replace(
-            unexplained=filtered.unexplained - thrown * contact, breakaway=filtered.breakaway * kept
-        )
-        contact = contact * kept
-        stalled = stalled._replace(
-            breakaway=stalled.breakaway * kept, still_for=stalled.still_for * kept
-        )
-
-        disturbance = carried + contact - filtered.breakaway
-        stalled = stall.watch(stalled, joints, disturbance, minimum(elapsed, 0.1))
+        thrown = stall.is_thrown(joints, contact)
+        filtered = filtered._replace(set_aside=where(thrown, contact, filtered.set_aside))
+        wanted = disturbance - filtered.set_aside
+        stalled = stall.watch(stalled, joints, wanted, minimum(elapsed, 0.1), thrown)
         stalled, breakaway = stall.break_away(stalled, joints, elapsed)
-        room = least_inertia * minimum(_WIND_UP, _WIND_UP_RATE * settings.speed)
-        room = room + _JITTERS * filtered.jitter
-        estimate = stall.bounded(disturbance, stalled, room) * settings.estimates
-        estimate = where(yielding, carried + yielding * contact, estimate)
+        room = stall.room_to_wind_up(joints, filtered.jitter)
+        estimate = stall.bounded(wanted, stalled, room) * settings.estimates
+        estimate = where(yielding, carried + yielding * (wanted - carried), estimate)
         stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
 
         sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         # An arm that eases off a contact slides backwards, and friction holds part of the force.
-        easing = -contact / (abs(contact) + drives.friction / 2 + 1e-100)
-        sliding = where(yielding, easing, sliding)
+        sliding = where(yielding, -contact / (abs(contact) + drives.friction / 2 + 1e-100), sliding)
         drag = drives.damping * (qd_ref + minimum(rate, CLOSING_RATE) * (q_ref - q))
         handover = lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
         load = estimate + drives.friction * sliding + drag + breakaway + handover
         step = settings.effort_rate * elapsed
         low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
-        return (
-            np.array(Last(q, qd, last.u, last.u, sliding, breakaway, estimate)),
-            np.array(filtered),
-            np.array(stalled),
-            np.array(Output(handover, load, low, high)),
-            *(
-                carried,
-                contact,
-                stall.failing(stalled, joints, largest(less(room, abs(contact)))),
-                largest(abs(error) / unit),
-            ),
-            *(low - load, high - load, q_ref),
-        )
+        last = Last(q, qd, last.u, last.u, sliding, breakaway, estimate)
+        records = [last, filtered, stalled, Output(handover, load, low, high)]
+        failing = stall.failing(stalled, joints, largest(less(room, abs(contact))))
+        found = carried, contact, failing, largest(abs(error))
+        return *map(np.array, records), *found, low - load, high - load, q_ref
 
 
 def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:

@@ -30,7 +30,7 @@ _DRIFT = 0.05  # the share by which a drive may change in a second of motion
 _GRAVITY = 9.81  # m/s²
 # For A, D and F of a turning joint, as shares of its strength:
 _LIKELY = np.array([0.03, 0.1, 0.1])
-_GREATEST = np.array([0.2, 0.5, 0.3])
+_GREATEST = np.array([0.2, 0.5, 0.5])
 
 
 class Drives(NamedTuple):
@@ -109,7 +109,7 @@ class DriveLearner(Recompiled):
 
     def unknown_effort(self) -> Vector:
         """Return how much effort the drives may take beyond what is known of them."""
-        friction = (_OFFSET - 1 == _UPPER[0]) & (_OFFSET - 1 == _UPPER[1])
+        friction = (_UPPER[0] == _OFFSET - 1) & (_UPPER[1] == _OFFSET - 1)
         return _SIGNIFICANT * np.sqrt(np.abs(self._belief[1][:, friction].ravel()))
 
     def adopt(self, drives: Drives) -> None:
@@ -182,7 +182,7 @@ def _fit(
     covariance = covariance + np.diag(drift)
 
     # Noise in q̈ is on both sides of the fit, and would pass for a lighter link and a heavier rotor.
-    rough = Sample(*once).inertial - seen.inertial
+    rough = share * (Sample(*sample).inertial - Sample(*once).inertial)
     noise = noise + minimum(moved * 5.0, 1.0) * (surprise**2 + rough**2 - noise)
     misfit = _MISFIT**2 * (seen.unexplained**2 + seen.inertial**2) + noise + rough**2 + 1e-14
     response = covariance @ terms

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arm_control.arrays import Array, Vector
+from arm_control.arrays import Vector
 from arm_control.codegen import diagonal, largest, less, maximum, solve_positive, where
 from arm_control.controllers.pipeline.drives import Drives, Sample
 from arm_control.controllers.prediction_models import Model
@@ -37,7 +37,7 @@ class Filtered(NamedTuple):
     qd: Vector
     qdd: Vector
     sliding: Vector
-    breakaway: Vector
+    set_aside: Vector  # what the estimate leaves out: the breakaway effort, or what threw a joint
     unexplained: Vector  # by the rigid body alone
     jitter: Vector  # the size of each step of that, which noise makes
     shaking: Vector  # the share of the time in which the speed is far from a smooth one

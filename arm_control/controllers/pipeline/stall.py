@@ -23,11 +23,21 @@ _FAR = 0.05  # rad
 _STILL_TIME = 0.05  # s
 # Of the breakaway effort, in 1/s. It grows twice as quickly on a joint that lags by `_HASTE`.
 _GROWTH, _MOST_GROWTH, _DECAY, _CUT = 60.0, 200.0, 10.0, 100.0
+_TICKS_TO_ANSWER = 4
+_PROVEN = 0.05  # rad of travel, after which a joint's inertia is taken as known
+_CAREFUL_TIME = 1.0  # s
 _HASTE = 0.015  # rad
 _EXHAUSTED = 30.0  # times the most that acts: what it would grow to in the time that it is given
 _SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
 _SHARE_OF_STRENGTH = 0.25
 _CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
+_WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
+_JITTERS = 5.0  # noise is no wind-up
+# A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
+_OVERSPEED, _OUTRUNNING = 0.8, 0.3
+_LEAST_OVERSPEED = 0.3  # rad/s
+# Of a joint's strength: how much a wrong model's error changes in a radian, and the most it is.
+_WEIGHT_PER_RADIAN, _LIGHT_TOUCH = 0.25, 0.2
 
 
 class Stall(NamedTuple):
@@ -36,6 +46,7 @@ class Stall(NamedTuple):
     anchor: Vector  # where it last was when it had just moved
     held: Vector  # the disturbance then
     still_for: Vector  # s
+    travelled: Vector  # in all
     breakaway: Vector  # signed
     exhausted: Vector  # 1 if it has withstood the greatest breakaway effort
 
@@ -49,21 +60,41 @@ class Joints(NamedTuple):
     error: Vector
     wanted: Vector  # the speed at which the law would have it move
     closing_rate: Vector  # 1/s: that speed for each unit of error
+    speed_limit: Vector
     inertia: Vector  # the effort for 1 rad/s², with the other joints free
+    least_inertia: Vector  # the effort that gives any joint 1 rad/s²
+    friction: Vector  # as far as it is known
     strength: Vector
     saturated: Vector  # 1 where the effort is at its limit
 
 
-def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any) -> Stall:
+def weigh(carried: Vector, disturbance: Vector, joints: Joints, travel: Any) -> Vector:
+    """Return the part of the disturbance that is weight, which changes only with travel."""
+    light = less(largest(abs(disturbance - carried) / joints.strength), _LIGHT_TOUCH)
+    free = light * less(largest(abs(joints.error)), _FAR)
+    change = _WEIGHT_PER_RADIAN * joints.strength * travel * free
+    return np.asarray(clip(disturbance, carried - change, carried + change))
+
+
+def is_thrown(joints: Joints, contact: Vector) -> Any:
+    """Return 1 if the effort that a contact wound up drives some joint too fast."""
+    top = maximum(abs(joints.wanted) + _OUTRUNNING * joints.speed_limit, _LEAST_OVERSPEED)
+    too_quick = less(maximum(top, _OVERSPEED * joints.speed_limit), abs(joints.qd))
+    return largest(too_quick * less(0.0, joints.closing_rate) * less(0.0, joints.qd * contact))
+
+
+def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, thrown: Any) -> Stall:
     """Note which joints have moved. Giving way counts sooner: a brake or a table does not pull."""
     travel = joints.q - stall.anchor
     gives_way = less(travel * (disturbance - stall.held), 0.0)
     moved = less(where(gives_way, _NEAR, _MOVED), abs(travel))
-    still_for = where(moved, 0.0, stall.still_for + elapsed)
+    still_for = where(moved + thrown, 0.0, stall.still_for + elapsed)
     return stall._replace(
         anchor=where(moved, joints.q, stall.anchor),
         held=where(less(still_for, _STILL_TIME), disturbance, stall.held),
         still_for=still_for,
+        breakaway=where(thrown, 0.0, stall.breakaway),
+        travelled=stall.travelled + less(_MOVED, abs(travel)) * _MOVED,
         exhausted=stall.exhausted * less(abs(travel), _MOVED) * less(_NEAR, abs(joints.error)),
     )
 
@@ -72,16 +103,30 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
     direction, wanted = where(less(joints.wanted, 0.0), -1.0, 1.0), abs(joints.wanted)
     lag, excess = joints.error * direction, joints.qd * direction - wanted - _CREEP
-    stuck = less(_NEAR, lag) * less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
-    size, most = maximum(stall.breakaway * direction, 0.0), _SHARE_OF_STRENGTH * joints.strength
+    size = maximum(stall.breakaway * direction, 0.0)
+    # It fades as the joint arrives, so that friction stops a light one short of overshooting.
+    acts = minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
+    obeys = less(4 * _CREEP, largest(abs(joints.mean_qd)))  # Then no brake is on.
+    most = _SHARE_OF_STRENGTH * (1 + obeys) * joints.strength + joints.friction
+    most = most / maximum(acts, _NEAR / _FULL)
+
+    # A joint that breaks away jumps, by the effort's rate over this, before the loop can answer.
+    # Once it has shown its inertia, that jump is kept within its error.
+    steepness = joints.inertia / (_TICKS_TO_ANSWER * minimum(elapsed, 1.0)) ** 3 + 1e-100
+    known = less(_PROVEN, stall.travelled)
+    near = maximum(_NEAR, known * 2 * joints.friction / (steepness * _CAREFUL_TIME))
+    careful = known * less(stall.still_for, _CAREFUL_TIME)
+    stuck = less(near, lag) * less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
 
     # While one joint withstands the most, the others wait. Under a brake that is the heaviest, and
     # so the light ones never get an effort that would fling them.
-    withstands = stuck * less(most, size) * less(abs(joints.qd), _CREEP + wanted / 20)
-    grows = maximum(withstands, 1 - largest(withstands))
+    withstands = stuck * less(most, size) * less(abs(joints.mean_qd), _CREEP)
+    grows = 1 - largest(withstands)
     growth = minimum(minimum(_GROWTH * (1 + lag / _HASTE), _MOST_GROWTH) * elapsed, 0.3) * grows
-    grown = size + (size + joints.inertia * _SEED * wanted) * growth
-    grown = where(withstands, grown, minimum(grown, 1.01 * most))
+    step = (size + joints.inertia * _SEED * wanted) * growth
+    gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
+    waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
+    grown = where(withstands, waited, minimum(size + gentle, 1.01 * most))
 
     # A joint that is too quick loses the effort that would make it so within two ticks.
     too_quick = maximum(excess, 0.0)
@@ -89,11 +134,10 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     shrunk = minimum(size, most) * (1 - minimum(fading * elapsed, 0.5))
     shrunk = maximum(shrunk - too_quick * joints.inertia / (2 * elapsed), 0.0)
 
-    exhausted = less(_EXHAUSTED * most, size)
-    exhausted = maximum(stall.exhausted, exhausted)
+    exhausted = maximum(stall.exhausted, less(_EXHAUSTED * most, size))
     size = lasting(where(stuck, grown, shrunk) * (1 - largest(exhausted)))
-    acting = minimum(size, most) * minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
-    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting * direction
+    acting = minimum(size, most) * acts * direction
+    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting
 
 
 def failing(stall: Stall, joints: Joints, resisted: Any) -> Any:
@@ -102,6 +146,12 @@ def failing(stall: Stall, joints: Joints, resisted: Any) -> Any:
     closing = less(maximum(_CREEP, abs(joints.wanted) / 4) * off, joints.mean_qd * joints.error)
     hopeless = stall.exhausted + resisted * (less(_FAR, off) + joints.saturated * less(_FULL, off))
     return largest(less(0.0, hopeless) * (1 - closing))
+
+
+def room_to_wind_up(joints: Joints, jitter: Vector) -> Vector:
+    """Return by how much the estimate may change while a joint stands still."""
+    acceleration = minimum(_WIND_UP, _WIND_UP_RATE * joints.speed_limit)
+    return joints.least_inertia * acceleration + _JITTERS * jitter
 
 
 def bounded(disturbance: Vector, stall: Stall, room: Vector) -> Vector:
