@@ -3,6 +3,7 @@ tuned.yaml and recording.csv (its first rows) from the other files there.
 """
 
 import csv
+import functools
 import itertools
 import json
 import re
@@ -39,9 +40,15 @@ def folder(tmp_path, monkeypatch):
 def stored(request):
     """Leave the studies as that format stores them."""
     if request.param == 2:
-        JOURNAL.unlink()
-        for name in TASKS:
-            open_study(name)
+        JOURNAL.write_bytes(journal_of_format_2())
+
+
+@functools.cache
+def journal_of_format_2():
+    JOURNAL.unlink()
+    for name in TASKS:
+        open_study(name)
+    return JOURNAL.read_bytes()
 
 
 def problem_of(task="reach", **overrides):
