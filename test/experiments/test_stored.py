@@ -113,16 +113,17 @@ def test_a_tuned_file_and_waypoints_give_a_recording_with_the_stored_columns(cap
 def test_a_torn_study_of_format_1_resumes_and_its_costs_are_not_trusted(capsys):
     # The worst trial is made to look the best by far.
     logs = list(map(json.loads, JOURNAL.read_text().splitlines()))
-    costs = [log["values"][0] for log in logs if log.get("values")][:3]
+    costs = [log["values"][0] for log in logs if log.get("values")][3:6]
     edit(JOURNAL, repr(max(costs)), "-99.0")
     before = JOURNAL.read_bytes()
     JOURNAL.write_bytes(before + b'{"op_code":4,"wor')
 
-    result, problem, study = tune(capsys, 3), problem_of(), open_study()
+    result = tune(capsys, 3, "--task", "circle")
+    problem, study = problem_of("circle"), open_study("circle")
     today = [problem.cost(problem.space.values_at(point)) for _, point in study.finished()]
     assert [cost for cost, _ in study.finished()] == today and study.to_rescore() == {}
     assert (result["trials_run"], result["tuned"]["cost"]) == (0, min(today))
-    result = tune(capsys, 5)
+    result = tune(capsys, 5, "--task", "circle")
     assert (result["trials"], result["trials_run"]) == (5, 2)
     assert JOURNAL.read_bytes().startswith(before)
 
