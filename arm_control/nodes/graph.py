@@ -152,13 +152,11 @@ def describe_graph(
     if "priority" in simulator:
         loop["priority"] = simulator["priority"]
 
-    to_states = {"joint_states": robot["state_topic"]}
-
     def ours(module: str, name: str = "", essential: bool = False, **values: Any) -> NodeSpec:
         name = name or module
         program = [sys.executable, "-m", f"arm_control.nodes.{module}"]
         parameters = scenario.values_of(name) | robot | values
-        return NodeSpec(name, program, parameters, to_states, essential=essential)
+        return NodeSpec(name, program, parameters, essential=essential)
 
     drivers = [ours("controller", f"{name}_controller", controller=name, **loop) for name in names]
     if simulated:
@@ -171,7 +169,7 @@ def describe_graph(
         watchdog = ours("watchdog", **loop)
         backup = {**watchdog.parameters, "backup": True}
         plants = [watchdog, replace(watchdog, name="backup_watchdog", parameters=backup)]
-        to_watchdog = {**to_states, "joint_efforts": "controller_efforts"}
+        to_watchdog = {"joint_efforts": "controller_efforts"}
         drivers = [replace(node, remappings=to_watchdog) for node in drivers]
 
     # A running robot has its own description and TF.

@@ -4,13 +4,19 @@ import os
 import signal
 import sys
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+from geometry_msgs.msg import Point, PointStamped
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 from support.processes import nodes_of, still_running
 from support.ros import PATIENCE_S, Graph
 
+from arm_control import Arm
+from arm_control.nodes.graph import installed_program
 from arm_control_interfaces.srv import GetJacobian
 
 NODES = {"simulator", "supervisor", "pd_controller", "kinematics", "visualizer"}
@@ -33,7 +39,8 @@ def up(graph, tmp_path):
     )
     words = ["up", "--headless", "--params", str(file)]
     process = graph.run("up", [sys.executable, "-m", "arm_control", *words])
-    graph.wait_for(lambda: set(nodes_of(process)) == NODES, "the nodes to start")
+    expected = NODES | set(filter(installed_program, ["robot_state_publisher"]))
+    graph.wait_for(lambda: set(nodes_of(process)) == expected, "the nodes to start")
     return process, nodes_of(process)
 
 
@@ -53,6 +60,32 @@ def test_it_serves_until_ctrl_c(graph, up):
     assert process.wait(PATIENCE_S) == 0
     assert still_running(nodes) == []
     assert "Traceback" not in graph.log("up")
+
+
+def test_a_click_is_reached_with_a_state_topic_and_frames_of_the_users_choice(tmp_path):
+    file = tmp_path / "params.yaml"
+    file.write_text("/**: {ros__parameters: {controllers: [pd], rate: 250}}")
+    words = ["up", "--headless", "--params", str(file), "--namespace", "left"]
+    words += ["--state-topic", "franka/joint_states", "--frame-prefix", "none", "--total-mass", "3"]
+    with Graph("left") as graph:
+        graph.run("up", [sys.executable, "-m", "arm_control", *words])
+        graph.wait_for(lambda: "three_link is up" in graph.log("up"), "the graph to come up")
+        assert graph.node.count_publishers("/left/joint_states") == 0
+        assert graph.node.count_subscribers("/left/joint_states") == 0
+        assert graph.call(GetJacobian, "get_jacobian", tip_link="left/tip").success
+
+        arm, states = Arm.from_urdf("three_link"), graph.record(JointState, "franka/joint_states")
+        click = Point(x=0.3, y=-0.005, z=2.0)  # RViz misses the plane by as much.
+        graph.publish(
+            "target_point", PointStamped(header=Header(frame_id="base_link"), point=click)
+        )
+        graph.wait_for(
+            lambda: (
+                states and np.allclose(arm.pose(states[-1].position)[:3, 3], [0.3, 0, 2], atol=1e-3)
+            )
+        )
+        assert graph.log("up").count("the inertials are a guess") == 1
+        assert "out of reach" not in graph.log("up")
 
 
 def test_it_outlives_the_visualizer_but_not_the_simulator(graph, up):
