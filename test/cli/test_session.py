@@ -1,0 +1,31 @@
+"""A command gives up on a robot that is silent, but not on a simulator that is paused."""
+
+import pytest
+
+pytest.importorskip("rclpy")
+
+from support.ros import Graph
+
+from arm_control.cli.main import RunFailedError
+from arm_control.cli.processes import Processes
+from arm_control.cli.session import Session
+from arm_control.cli.status import StatusLine
+from arm_control.experiments.scenario import Scenario
+from arm_control.nodes import graph as description
+from arm_control.nodes.client import connect
+
+
+@pytest.mark.parametrize("use_sim_time", [False, True])
+def test_only_simulated_time_is_waited_for_past_the_timeout(monkeypatch, capsys, use_sim_time):
+    scenario = Scenario.load(plant="none", use_sim_time=use_sim_time)
+    nodes, checks = description.Graph(scenario, "", ["pd"], []), iter([False, False, False, True])
+    with Graph() as graph, StatusLine("") as status, Processes(nodes, status.note) as processes:
+        monkeypatch.setenv("ROS_DOMAIN_ID", graph.env["ROS_DOMAIN_ID"])
+        with connect(scenario.arm, "") as client:
+            session = Session(nodes, client, processes, status)
+            if use_sim_time:
+                session.wait_for(lambda: next(checks), "a state", 0.0)
+                assert capsys.readouterr().err.count("Is the simulator paused?") == 1
+            else:
+                with pytest.raises(RunFailedError, match="Gave up waiting for a state"):
+                    session.wait_for(lambda: next(checks), "a state", 0.0)
