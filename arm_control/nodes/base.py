@@ -7,7 +7,6 @@ import gc
 import os
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -56,12 +55,13 @@ class RobotParams(Parameters):
 @priority.background()
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node until SIGINT or SIGTERM. Return the exit status: 2 if it refused its input."""
-    stop = threading.Event()
+    # Not an Event: a second signal can land while the first one's handler holds its lock.
+    stopping = False
     node = None
 
     def on_signal(*_: object) -> None:
-        interrupt = node is None and not stop.is_set()
-        stop.set()
+        nonlocal stopping
+        interrupt, stopping = node is None and not stopping, True
         if interrupt:  # Start-up may be in the middle of a long compile.
             raise KeyboardInterrupt
 
@@ -82,7 +82,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
         executor.add_node(node)
         gc.collect()
         gc.freeze()  # Else each full collection walks all that start-up made, for tens of ms.
-        while not stop.is_set():
+        while not stopping:
             executor.spin_once(_SIGNAL_CHECK_S)
     except KeyboardInterrupt:
         pass
