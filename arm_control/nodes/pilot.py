@@ -18,7 +18,7 @@ from arm_control.nodes.conversions import NANOSECONDS, to_nanoseconds
 from arm_control.nodes.drives_topic import Learned, give_drives, learns
 from arm_control.nodes.goal_messages import from_goal_message
 from arm_control.nodes.inbox import Inbox
-from arm_control.nodes.sampling import State
+from arm_control.nodes.sampling import LONGEST_SPAN_NS, State
 from arm_control_interfaces.msg import Goal
 
 _COMPLAINT_PERIOD_S = 5.0
@@ -30,7 +30,6 @@ _SAME_POSITION, _SAME_VELOCITY = 0.02, 0.2
 _SHORT_GAP_STEPS, _OFF_COURSE = 5, 0.002
 # After this long with no controller, a joint may have been turned any number of times.
 _TURNS_KEPT_NS = 5 * NANOSECONDS
-_LONGEST_SPAN_NS = 8_000_000  # over which a missing velocity is estimated
 STATES_STOPPED = "Dropped the goal: joint_states have stopped."
 
 
@@ -148,7 +147,7 @@ class Pilot:
         with self.lock:
             broke = self._last is None or self._bridge(t, state, *self._last)
             if broke:
-                self._spanned_until = state.stamp + (_LONGEST_SPAN_NS if self._last else 1)
+                self._spanned_until = state.stamp + (LONGEST_SPAN_NS if self._last else 1)
             self._guessed = state.estimated and state.stamp < self._spanned_until
             if self._goal_is_new and self._goal is not None:
                 self._take_up(self._goal, state)
