@@ -100,6 +100,7 @@ class Controller:
     params: Any
     limits: Limits
     _vector: Vector  # the gains, as kernels take them
+    _law: Callable[..., Vector]
     _black_box: Model | None = None
 
     def __init__(self, arm: Arm, dt: float = 0.001, seed: int = 0, **params: Any) -> None:
@@ -118,8 +119,8 @@ class Controller:
         self._contact: ContactGuard = ContactGuard(
             arm, self._guide, self._compensation, self._learner
         )
-        self._unwrapper = Unwrapper(arm) if arm.continuous.any() else None
-        self._nothing_learned = np.zeros((len(Drives._fields), arm.dof))
+        self._unwrapper: Unwrapper | None = Unwrapper(arm) if arm.continuous.any() else None
+        self._nothing_learned: Array = np.zeros((len(Drives._fields), arm.dof))
         self._compiled: set[str] = set()  # the attributes that a copy must make anew
         self._zeros: Vector = np.zeros(arm.dof)
         self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
@@ -307,7 +308,7 @@ class Controller:
         for name in ("inverse_dynamics", "gravity_torque", "loaded_dynamics"):
             getattr(self.arm._kernels, name).prepare()
         before = dict(vars(self))
-        self._law: Callable[..., Vector] = self._torque
+        self._law = self._torque
         self._prepare()
         self._compiled |= {name for name, now in vars(self).items() if before.get(name) is not now}
 

@@ -8,9 +8,12 @@ import pytest
 pytest.importorskip("rclpy")
 
 from sensor_msgs.msg import JointState
+from support.loops import arm_named, close_loop
 
+from arm_control import JointGoal, make_controller
 from arm_control.nodes.conversions import to_stamp
 from arm_control.nodes.sampling import StateAssembler
+from arm_control.simulation import Plant
 
 
 def message(ms, names, position, velocity=(), frame=""):
@@ -109,3 +112,26 @@ def test_only_a_new_run_name_is_a_restart(assembler):
 def test_unstamped_states_are_timed_on_arrival(assembler):
     first, second = (assembler.add(message(0, "ab", [0.0, 0.0])) for _ in range(2))
     assert second.stamp > first.stamp > 0
+
+
+def test_a_wrapped_position_gives_no_wild_velocity(assembler):
+    for ms in range(1, 50):
+        wrapped = (3.12 + ms / 1000 + np.pi) % (2 * np.pi) - np.pi
+        state = assembler.add(message(ms, "ab", [wrapped, 0.0]))
+        assert ms == 1 or state.qd[0] == pytest.approx(1.0)
+
+
+def test_14_bit_encoders_without_velocities_make_little_chatter():
+    arm = arm_named("seven_link")
+    plant, controller = Plant(arm), make_controller("pd", arm)
+    states, count = StateAssembler(arm.joint_names), 2 * np.pi / 2**14
+
+    def measure():
+        position = (np.round(plant.q / count) * count).tolist()
+        return states.add(message(round(1000 * plant.t) + 1, arm.joint_names, position))[1:3]
+
+    plant.measure = measure
+    controller.set_goal(JointGoal(arm.home + 0.4))
+    run = close_loop(controller, plant, 2.0)
+    assert run.u[-500:].std(axis=0).max() < 5
+    np.testing.assert_allclose(plant.q, arm.home + 0.4, atol=2 * count)

@@ -12,7 +12,7 @@ from arm_control.simulation import PlantParams
 from arm_control.simulation.engines import plant_class
 from support.robots import TIPS, robot_path
 
-# Those that README.md of the robots' folder names, beside the tips of support.robots.
+# Makers' arms, beside those of support.robots.
 GEARED_TIPS = {
     "fr3": "fr3_hand_tcp",
     "ur5e": "tool0",

@@ -37,3 +37,23 @@ def mimic(master, multiplier=1, offset=0):
 def robot(*parts):
     """Return a robot whose first link, `base`, is on line 2, with `parts` from line 3 on."""
     return "\n".join(['<robot name="test">', link("base", ""), *parts, "</robot>"])
+
+
+def light_arm(friction=0.0, first="revolute", inside_limits="", inside_joints=""):
+    """Return a hobby arm of three joints and 150 g. The last two arguments are XML to add."""
+    inertia = '<inertia ixx="5e-5" iyy="5e-5" izz="1e-5" ixy="0" ixz="0" iyz="0"/>'
+    inertial = f'<inertial><origin xyz="0 0 0.06"/><mass value="0.05"/>{inertia}</inertial>'
+    parts = ['<link name="link0"/><link name="tip"/>']
+    for k, axis in enumerate(["0 0 1", "0 1 0", "0 1 0"], 1):
+        parts.append(
+            f'<link name="link{k}">{inertial}</link>'
+            f'<joint name="joint{k}" type="{first if k == 1 else "revolute"}">'
+            f'<parent link="link{k - 1}"/><child link="link{k}"/><origin xyz="0 0 0.12"/>'
+            f'<axis xyz="{axis}"/><dynamics friction="{friction}"/>{inside_joints}'
+            f'<limit lower="-2.5" upper="2.5" effort="3" velocity="4" {inside_limits}/></joint>'
+        )
+    parts.append(
+        '<joint name="mount" type="fixed"><parent link="link3"/><child link="tip"/>'
+        '<origin xyz="0 0 0.12"/></joint>'
+    )
+    return f'<robot name="light">{"".join(parts)}</robot>'

@@ -38,7 +38,7 @@ from arm_control.model import Arm
 
 CLOSING_RATE = 10.0  # 1/s; the most that λ is
 _LEASH = 0.15  # rad
-_CATCHING_UP = 0.5  # of a speed limit, by which a joint may outrun its reference
+_CATCHING_UP = 0.4  # of a speed limit, by which a joint may outrun its reference
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 
@@ -72,6 +72,7 @@ class Compensation(Recompiled):
     def __init__(self, arm: Arm, model: Model) -> None:
         self._arm, self._model, self._strength = arm, model, strength(arm)
         self._settings = np.zeros((len(Settings._fields), arm.dof))
+        self.set_contact(None)
         self._compile()
         self.reset()
 
@@ -86,7 +87,13 @@ class Compensation(Recompiled):
         self._sense = Kernel(self._filter, shapes).prepare().call
         shapes = {"q": n, "qd": n, "q*": n, "qd*": n, "last": last, "filtered": filtered}
         shapes |= {"stall": stalled, "output": output, "carried": n, "learned": drives}
-        shapes |= {"settings": settings, "elapsed": (), "yielding": ()}
+        shapes |= {
+            "settings": settings,
+            "elapsed": (),
+            "yielding": (),
+            "touching": (),
+            "pressing": n,
+        }
         self._before = Kernel(self._prepare_tick, shapes).prepare().call
         shapes = {"law": n, "last": last, "output": output}
         self._after = Kernel(_finish_tick, shapes).prepare().call
@@ -103,6 +110,11 @@ class Compensation(Recompiled):
         )
         self._carried, self.contact = np.zeros((2, self._arm.dof))
         self.failing = self.error = self._shaking = 0.0
+
+    def set_contact(self, effort: Vector | None) -> None:
+        """Say that the arm touches nothing, or give an effort to add while it yields to it."""
+        self.is_touching = float(effort is not None)
+        self._pressing = np.zeros(self._arm.dof) if effort is None else effort
 
     def take_as_load(self) -> None:
         """Count what the arm now exerts as a weight that it carries, and not as a contact."""
@@ -151,7 +163,7 @@ class Compensation(Recompiled):
         ) = self._before(
             *(q, qd, reference[0], reference[1]),
             *(self._last, self._filtered, self._stall, self._output, self._carried),
-            *(learned, self._settings, elapsed, yielding),
+            *(learned, self._settings, elapsed, yielding, self.is_touching, self._pressing),
         )
         return low, high, q_ref
 
@@ -216,7 +228,7 @@ class Compensation(Recompiled):
     def _prepare_tick(
         self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any
     ) -> Any:
-        *records, carried, learned, rows, elapsed, yielding = rest
+        *records, carried, learned, rows, elapsed, yielding, touching, pressing = rest
         last, filtered, stalled, output = (
             record(*np.asarray(values))
             for record, values in zip((Last, Filtered, Stall, Output), records)
@@ -244,7 +256,7 @@ class Compensation(Recompiled):
 
         disturbance = clip(filtered.disturbance(drives), -effort, effort)
         travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
-        carried = stall.weigh(carried, disturbance, joints, travel)
+        carried = stall.weigh(carried, disturbance, joints, travel * (1 - touching))
         contact = disturbance - carried
 
         thrown = stall.is_thrown(joints, contact)
@@ -254,7 +266,9 @@ class Compensation(Recompiled):
         stalled, breakaway = stall.break_away(stalled, joints, elapsed)
         room = stall.room_to_wind_up(joints, filtered.jitter)
         estimate = stall.bounded(wanted, stalled, room) * settings.estimates
-        estimate = where(yielding, carried + yielding * (wanted - carried), estimate)
+        estimate = where(
+            yielding, carried + yielding * (wanted - carried) + pressing * (1 - thrown), estimate
+        )
         stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
 
         sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)

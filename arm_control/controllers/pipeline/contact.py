@@ -55,10 +55,11 @@ class ContactGuard:
             return
         if not self._weighed:
             self._weigh(elapsed)
-        if self.force_limit.newtons:
-            held_back = self._failing_for > _BOUNCE_TIME
+        if self.force_limit.newtons and not self._is_adrift:
+            held_back = self._failing_for > 2 * _BOUNCE_TIME
             self._give_way(q, self.force_limit.share(elapsed, self._guide.is_new, held_back))
-        elif self.share:
+        elif self._compensation.is_touching:  # The limit has just been taken away.
+            self.force_limit.reset()
             self._give_way(q, 0.0)
         self._bounce = _BOUNCE_TIME if self._compensation.failing else self._bounce - elapsed
         if self._bounce > 0 and not self.share:
@@ -75,7 +76,12 @@ class ContactGuard:
     @property
     def teaches(self) -> bool:
         """Whether the arm's motion can be taken as its answer to our efforts."""
-        return not (self.share or (self._doubts and self._guide.goal is None))
+        return not (self.share or self._is_adrift or self._compensation.is_touching)
+
+    @property
+    def _is_adrift(self) -> bool:
+        """Whether it has just let go, and has not been asked to move since."""
+        return self._doubts and self._guide.goal is None
 
     def reference(self, q: Vector, elapsed: float) -> Reference:
         """Return what the law sees while the arm gives way."""

@@ -1,9 +1,9 @@
-"""Telling when the tip presses on something, and how much of that force to keep up."""
+"""Telling when the tip presses on something, and keeping up that force and no more."""
 
 from __future__ import annotations
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,16 +15,30 @@ from arm_control.controllers.pipeline.drives import DriveLearner
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 
-# Shares of the limit: at which the arm stops, with which it presses, at which it goes on, and at
-# which the contact is over. Friction can hold more than is pressed, hence the room above.
-_TOUCHING, _PRESSING, _EASED, _CLEAR = 0.9, 0.75, 0.6, 0.25
+# Shares of the limit: at which the arm stops, with which it presses, and at which the contact is
+# over. Friction can hold more than is pressed, hence the room above.
+_TOUCHING, _PRESSING, _CLEAR = 0.9, 0.75, 0.15
+_MOST_MADE_UP = 0.1  # of the limit. With nothing in the way, this alone pushes the tip.
 _ADVANCE, _STOPPED_TIME = 0.004, 0.3  # reaches and s: a tip that is slower has been stopped
-# Reaches from where it touched. A contact would have eased by then, so this is a weight, which the
-# arm must bear, or else something other than this controller moves the arm.
+_WAY_IS_CLEAR = 0.01  # reaches, past where it last stopped
+# Reaches back from where it touched. A contact would have eased by then, so this is a weight, which
+# the arm must bear, or else something other than this controller moves the arm.
 _CARRIED_OFF = 0.04
-_LATELY = 0.5  # s
+_LATELY = 0.25  # s
 _STIRRED = 1e-3  # rad
 _SINGULAR = 0.02  # reaches; a lever shorter than this tells little of the force
+
+
+class Tip(NamedTuple):
+    """The tip, and the force there that best explains an effort."""
+
+    place: Vector
+    direction: Vector
+    force: float  # N
+    effort_per_newton: Vector
+    work: float  # that the effort has done of late
+    travel: float  # the farthest that a joint has moved of late
+    earlier_q: Vector  # positions that lag, by which to judge those two next time
 
 
 class ForceLimit(Recompiled):
@@ -38,67 +52,84 @@ class ForceLimit(Recompiled):
 
     def _compile(self) -> None:
         shapes: dict[str, Any] = dict.fromkeys(("q", "effort", "earlier_q"), self._arm.dof)
-        self._at_tip = Kernel(self._force_at_tip, shapes | {"elapsed": ()}).prepare().call
+        self._at_tip = Kernel(self._tip, shapes | {"elapsed": ()}).prepare().call
 
     def reset(self) -> None:
         """Forget any contact."""
-        self._pressing = self._obeyed = False
-        self._touch: tuple[Vector, Vector] | None = None  # The tip's place and force at first.
+        self._pressing = self._bearing = self._obeyed = False
+        self._touch: Tip | None = None  # as the contact began
         self._earlier_q: Vector | None = None
-        self._slowed_at: Vector = np.zeros(3)
-        self._slowed_for = 0.0
+        self._stopped_at: Vector = np.zeros(3)
+        self._stopped_for = 0.0
+        self._compensation.set_contact(None)
 
     def share(self, elapsed: float, new_goal: bool, held_back: bool) -> float:
         """Return the share of the contact to keep up, or zero if the arm is to follow its goal."""
         q, contact = self._compensation.mean_q, self._compensation.contact
         earlier = q if self._earlier_q is None else self._earlier_q
-        tip, force, size, work, travel, self._earlier_q = self._at_tip(q, contact, earlier, elapsed)
-        size /= self.newtons
+        tip = Tip(*self._at_tip(q, contact, earlier, elapsed))
+        self._earlier_q, size = tip.earlier_q, tip.force / self.newtons
         # Under a brake nothing moves at all. Against a table, some joint has.
-        self._obeyed = travel > _STIRRED or (self._obeyed and size > _CLEAR)
-        if self._touch and not (size > _CLEAR and self._touch[1] @ force > 0):
-            self._touch, self._pressing = None, False
+        self._obeyed = tip.travel > _STIRRED or (self._obeyed and size > _CLEAR)
+        too_hard = size > (_CLEAR if held_back else _TOUCHING)
+        if self._touch and not (size > _CLEAR and self._touch.direction @ tip.direction > 0):
+            self._touch, self._pressing, self._bearing = None, False, False
+        if size < _CLEAR:
+            self._learner.trust()
 
-        if self._touch and np.linalg.norm(tip - self._touch[0]) > _CARRIED_OFF * self._arm.reach:
-            self._pressing = False
-            if self._compensation.error < _STIRRED:
+        if self._touch is None:
+            if not (too_hard and tip.work > 0 and self._obeyed):
+                self._stopped_at, self._stopped_for = tip.place, 0.0
+            elif held_back or self._is_stopped(tip, elapsed) or self._is_beyond_doubt():
+                self._begin(tip)
+        elif self._bearing:
+            if self._advance(self._touch.place, tip) > -_WAY_IS_CLEAR:  # It has lifted it back.
                 self._compensation.take_as_load()
-        elif self._touch:
-            self._pressing = size > _EASED and not new_goal if self._pressing else size > _TOUCHING
-        elif not (size > (_EASED if held_back else _TOUCHING) and work > 0 and self._obeyed):
-            self._slowed_at, self._slowed_for = tip, 0.0
-        elif held_back or self._is_stopped(tip, force, elapsed) or self._is_beyond_doubt(q):
-            self._touch, self._pressing = (tip, force), True
-            warnings.warn(
-                f"The arm has met a force of {self.newtons:g} N, its force_limit, and presses no "
-                "harder.",
-                ArmControlWarning,
-                stacklevel=4,
-            )
+        elif self._advance(self._touch.place, tip) < -_CARRIED_OFF:
+            self._pressing, self._bearing = False, True
+        elif self._pressing:
+            self._pressing = not new_goal and self._advance(self._stopped_at, tip) < _WAY_IS_CLEAR
+        else:
+            self._pressing, self._stopped_at = too_hard, tip.place
+
+        lack = min(max(_PRESSING - size, 0.0), _MOST_MADE_UP) * self.newtons * self._pressing
+        touching = self._touch and not self._bearing
+        self._compensation.set_contact(lack * tip.effort_per_newton if touching else None)
         return min(_PRESSING / size, 1.0) if self._pressing else 0.0
 
-    def _is_stopped(self, tip: Vector, force: Vector, elapsed: float) -> bool:
+    def _begin(self, tip: Tip) -> None:
+        self._touch, self._stopped_at, self._pressing = tip, tip.place, True
+        self._learner.roll_back()
+        warnings.warn(
+            f"The arm has met something, and presses on it within its force_limit of "
+            f"{self.newtons:g} N.",
+            ArmControlWarning,
+            stacklevel=5,
+        )
+
+    def _advance(self, start: Vector, tip: Tip) -> float:
+        """Return how far the tip has gone along its force, in reaches."""
+        return float((tip.place - start) @ tip.direction) / self._arm.reach
+
+    def _is_stopped(self, tip: Tip, elapsed: float) -> bool:
         """Friction that is yet to be learned is a force too, but the arm can move against it."""
-        if (tip - self._slowed_at) @ force > _ADVANCE * self._arm.reach * np.linalg.norm(force):
-            self._slowed_at, self._slowed_for = tip, 0.0
-        self._slowed_for += elapsed
-        return self._slowed_for > _STOPPED_TIME
+        if self._advance(self._stopped_at, tip) > _ADVANCE:
+            self._stopped_at, self._stopped_for = tip.place, 0.0
+        self._stopped_for += elapsed
+        return self._stopped_for > _STOPPED_TIME
 
-    def _is_beyond_doubt(self, q: Vector) -> bool:
-        contact, unknown = self._compensation.contact, self._learner.unknown_effort()
-        size = self._at_tip(q, contact - np.clip(contact, -unknown, unknown), q, 0.0)[2]
-        return bool(size > self.newtons / 2)
+    def _is_beyond_doubt(self) -> bool:
+        q, contact = self._compensation.mean_q, self._compensation.contact
+        unknown = self._learner.unknown_effort()
+        sure = Tip(*self._at_tip(q, contact - np.clip(contact, -unknown, unknown), q, 0.0))
+        return sure.force > self.newtons / 2
 
-    def _force_at_tip(self, q: Vector, effort: Vector, earlier: Vector, elapsed: Any) -> Any:
-        """Return the tip's place, the force there that best explains `effort`, and its size.
-
-        Then the work that `effort` has done of late, the farthest that a joint has moved of late, and
-        the next `earlier`: positions that lag.
-        """
-        arm, unit = self._arm, self._arm.joint_scale
-        jacobian, travel = np.asarray(arm.jacobian(q))[:3] * unit, (q - earlier) / unit
-        floor = np.eye(3) * (_SINGULAR * arm.reach) ** 2
-        force = solve_positive(jacobian @ jacobian.T + floor, jacobian @ (effort * unit))
-        earlier = earlier + (q - earlier) * minimum(elapsed / _LATELY, 1.0)
-        lately = effort @ (travel * unit), largest(abs(travel)), earlier
-        return arm.pose(q)[:3, 3], force, sqrt(force @ force), *lately
+    def _tip(self, q: Vector, effort: Vector, earlier: Vector, elapsed: Any) -> tuple[Any, ...]:
+        arm, unit, travel = self._arm, self._arm.joint_scale, q - earlier
+        jacobian = np.asarray(arm.jacobian(q))[:3]
+        levers, floor = jacobian * unit, np.eye(3) * (_SINGULAR * arm.reach) ** 2
+        force = solve_positive(levers @ levers.T + floor, levers @ (effort * unit))
+        size = sqrt(force @ force + 1e-100)
+        earlier = earlier + travel * minimum(elapsed / _LATELY, 1.0)
+        lately = effort @ travel, largest(abs(travel) / unit), earlier
+        return arm.pose(q)[:3, 3], force / size, size, force @ jacobian / size, *lately

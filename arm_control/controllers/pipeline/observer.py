@@ -71,7 +71,7 @@ def smooth(
     now = Filtered(
         q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained, jitter, shakes
     )
-    shares = Filtered(*[share] * 6, jitter=share / 4, shaking=share / 4)
+    shares = Filtered._make([share] * len(now))._replace(jitter=share / 4, shaking=share / 4)
     new = Filtered(*(lasting(a + part * (b - a)) for a, b, part in zip(old, now, shares)))
     return new._replace(q=where(less(elapsed, _ABSURD**0.25), new.q, q))
 

@@ -31,10 +31,10 @@ _EXHAUSTED = 30.0  # times the most that acts: what it would grow to in the time
 _SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
 _SHARE_OF_STRENGTH = 0.25
 _CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
-_WIND_UP, _WIND_UP_RATE = 15.0, 20.0  # rad/s², and the same in speed limits for a slow arm
+_WIND_UP, _WIND_UP_RATE = 15.0, 12.0  # rad/s², and the same in speed limits for a slow arm
 _JITTERS = 5.0  # noise is no wind-up
 # A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
-_OVERSPEED, _OUTRUNNING = 0.8, 0.3
+_OVERSPEED, _OUTRUNNING = 0.7, 0.25
 _LEAST_OVERSPEED = 0.3  # rad/s
 # Of a joint's strength: how much a wrong model's error changes in a radian, and the most it is.
 _WEIGHT_PER_RADIAN, _LIGHT_TOUCH = 0.25, 0.2
@@ -101,7 +101,8 @@ def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, throw
 
 def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vector]:
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
-    direction, wanted = where(less(joints.wanted, 0.0), -1.0, 1.0), abs(joints.wanted)
+    direction = where(less(joints.wanted, 0.0), -1.0, 1.0)
+    wanted = minimum(abs(joints.wanted), joints.speed_limit)
     lag, excess = joints.error * direction, joints.qd * direction - wanted - _CREEP
     size = maximum(stall.breakaway * direction, 0.0)
     # It fades as the joint arrives, so that friction stops a light one short of overshooting.
