@@ -160,7 +160,7 @@ def test_a_trajectory_is_judged_whatever_its_count_of_turns(cell):
     path = trajectory(cell.arm.joint_names, (0, written), (2, written + step))
     result = cell.act(follow, "follow_joint_trajectory", trajectory=path)
     assert result.error_code == result.SUCCESSFUL, result.error_string
-    assert cell.plant.q == pytest.approx(start + step, abs=0.005)
+    cell.settle_at(start + step)
 
     path = trajectory(cell.arm.joint_names, (2, [1.2, cell.q()[1]]))
     result = cell.act(follow, "follow_joint_trajectory", trajectory=path)
