@@ -112,31 +112,33 @@ class Controller:
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
         self.arm, self.dt, self.seed = arm, float(dt), int(seed)
         gains = Gains(self.Params.from_values(self.Params.defaults_at(dt) | params), arm.limits)
-        self._rigid: Arm = arm  # While the law runs, `arm` is a `GearedArm`.
+        self._rigid_arm: Arm = arm  # While the law runs, `arm` is a `GearedArm`.
         self._guide: Guide = Guide(arm, gains.limits, self.seed)
-        self._compensation: Compensation = Compensation(arm, self._model)
-        self._learner: DriveLearner = DriveLearner(arm, self.dt)
-        self._contact: ContactGuard = ContactGuard(
-            arm, self._guide, self._compensation, self._learner
+        self._compensation: Compensation = Compensation(arm, self._predictor)
+        self._drive_learner: DriveLearner = DriveLearner(arm, self.dt)
+        self._contact_guard: ContactGuard = ContactGuard(
+            arm, self._guide, self._compensation, self._drive_learner
         )
         self._unwrapper: Unwrapper | None = Unwrapper(arm) if arm.continuous.any() else None
         self._nothing_learned: Array = np.zeros((len(Drives._fields), arm.dof))
-        self._compiled: set[str] = set()  # the attributes that a copy must make anew
+        self._compiled_names: set[str] = set()  # the attributes that a copy must make anew
         self._zeros: Vector = np.zeros(arm.dof)
         self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
         self._last_time: float = -math.inf
         self._observed: int = 0  # how many of another controller's efforts have been seen
         self._adopt(gains)
-        self._compile()
+        self._compile_law()
         self.restart()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self._compiled}
+        return {
+            name: value for name, value in vars(self).items() if name not in self._compiled_names
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._adopt(self._gains)
-        self._compile()
+        self._compile_law()
 
     def __copy__(self) -> Controller:
         """A copy that shared its goal and its estimate could not carry on by itself."""
@@ -156,15 +158,15 @@ class Controller:
     def step(self, t: float, q: ArrayLike, qd: ArrayLike) -> Vector:
         """Return the effort for the state at time t: finite, and within the limits."""
         t, q, qd = self._compensation.read(t, q, qd)
-        q, elapsed = self._advance(t, q)
+        q, elapsed = self._advance_clock(t, q)
         share = self._bandwidth * elapsed if elapsed < UNLIMITED else 0.0
-        learned = self._learn(q, qd, elapsed, share / (1 + share))
+        learned = self._learn_drives(q, qd, elapsed, share / (1 + share))
         qdd = self._compensation.acceleration(learned) if self._observed else self._zeros
         if share:
-            self._contact.check(q, elapsed)
+            self._contact_guard.check(q, elapsed)
         reference = self._follow(t, q, qd, qdd)
-        if yielding := self._contact.share:
-            reference = self._contact.reference(q, elapsed)
+        if yielding := self._contact_guard.share:
+            reference = self._contact_guard.reference(q, elapsed)
         low, high, q_ref = self._compensation.before(q, qd, reference, learned, elapsed, yielding)
         law = self._law(t, q, qd, low, high, q_ref, reference[1], reference[2], self._vector)
         if self._observed:
@@ -183,22 +185,24 @@ class Controller:
         """Note how another controller answered a state, so as to take over without a jolt."""
         t, q, qd = self._compensation.read(t, q, qd)
         effort = checked("u", u, (self.arm.dof,))
-        q, elapsed = self._advance(t, q)
+        q, elapsed = self._advance_clock(t, q)
         # There are few of these, so the estimate is their mean.
         learns = self._bandwidth and self._observed and elapsed > 0
         share = max(1 / self._observed, min(1, self._bandwidth * elapsed)) if learns else 0.0
-        self._compensation.before(q, qd, (q, qd), self._learn(q, qd, elapsed, share), elapsed)
+        self._compensation.before(
+            q, qd, (q, qd), self._learn_drives(q, qd, elapsed, share), elapsed
+        )
         self._compensation.note(
             effort + self.arm.gravity_torque(q) * (not self.params.send_gravity)
         )
         self._guide.lose_track()
-        self._contact.reset()
+        self._contact_guard.reset()
         self._observed += 1
 
     def reset(self) -> None:
         """Forget the goal and all that has happened or been learned. The parameters stay."""
         self._guide.set_goal(None)
-        self._learner.forget()
+        self._drive_learner.forget()
         self._learned_armature[:] = 0.0
         if self._unwrapper:
             self._unwrapper.forget()
@@ -211,10 +215,10 @@ class Controller:
         self._adopt(Gains(old.params.replace(**changes), self.arm.limits))
         if self._gains.shape != old.shape:
             try:
-                self._compile()
+                self._compile_law()
             except ArmControlError:
                 self._adopt(old)
-                self._compile()
+                self._compile_law()
                 raise
             finally:
                 self.restart()
@@ -234,11 +238,11 @@ class Controller:
 
         Set it to another controller's, and this one carries on from there.
         """
-        return self._learner.drives(self._uses_drives)
+        return self._drive_learner.drives(self._uses_drives)
 
     @drives.setter
     def drives(self, drives: Drives) -> None:
-        self._learner.adopt(drives)
+        self._drive_learner.adopt(drives)
 
     @property
     def model_evaluations(self) -> int | None:
@@ -286,7 +290,7 @@ class Controller:
             outer = self.params, self.limits, self._vector, self.arm
             self._vector = args[-1]
             self.params, self.limits = self._gains.unpack(args[-1])
-            self.arm = GearedArm(self._rigid, self._learned_armature)
+            self.arm = GearedArm(self._rigid_arm, self._learned_armature)
             try:
                 return function(*args[:-1])
             finally:
@@ -299,30 +303,32 @@ class Controller:
         return self._vector[-len(self._zeros) :]
 
     @property
-    def _model(self) -> Model:
+    def _predictor(self) -> Model:
         return self._black_box or Model(self.arm)
 
     # The rest is the base class's own.
 
-    def _compile(self) -> None:
+    def _compile_law(self) -> None:
         for name in ("inverse_dynamics", "gravity_torque", "loaded_dynamics"):
             getattr(self.arm._kernels, name).prepare()
         before = dict(vars(self))
         self._law = self._torque
         self._prepare()
-        self._compiled |= {name for name, now in vars(self).items() if before.get(name) is not now}
+        self._compiled_names |= {
+            name for name, now in vars(self).items() if before.get(name) is not now
+        }
 
-    def _learn(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
+    def _learn_drives(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
         """Take in how the arm answered the last effort. Return what is known of its drives."""
         samples = self._compensation.sense(q, qd, elapsed, float(share))
         if not self._uses_drives:
             return self._nothing_learned
         if (shaking := self._compensation.shaking) is not None:
-            self._learner.forget(shaking)
-        elif share and self._contact.teaches:
-            self._learner.update(samples, elapsed)
-        self._armature[:] = self._learner.learned[0]
-        return self._learner.learned
+            self._drive_learner.forget(shaking)
+        elif share and self._contact_guard.teaches:
+            self._drive_learner.update(samples, elapsed)
+        self._live_armature[:] = self._drive_learner.learned[0]
+        return self._drive_learner.learned
 
     def _torque(self, *args: Any) -> Vector:
         # This way of making a named tuple is twice as quick as its constructor.
@@ -342,23 +348,29 @@ class Controller:
         try:
             return as_floats("torque", self._checked(*args))
         finally:
-            self.params, self.limits, self.arm = self._gains.params, self._gains.limits, self._rigid
+            self.params, self.limits, self.arm = (
+                self._gains.params,
+                self._gains.limits,
+                self._rigid_arm,
+            )
 
     def _adopt(self, gains: Gains[Any]) -> None:
         self._gains, self._vector = gains, gains.vector
         self.params, self.limits = gains.params, gains.limits
         live, limits = gains.unpack(gains.vector)
-        self._armature = self._guide.armature = self._learned_armature
-        self._live = live, limits, GearedArm(self._rigid, self._armature)
+        self._live_armature = self._guide.armature = self._learned_armature
+        self._live = live, limits, GearedArm(self._rigid_arm, self._live_armature)
         estimates, pulls = self._compensates()
         on = self.params.disturbance_estimate
         watches, pulls = estimates and (on or self.params.force_limit > 0), pulls and on
         self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * watches
         self._uses_drives = on and self.params.learn_drives and not self._black_box
-        self._armature[:] = self._learner.learned[0] * self._uses_drives
-        self._contact.force_limit.newtons = self.params.force_limit
+        self._live_armature[:] = self._drive_learner.learned[0] * self._uses_drives
+        self._contact_guard.force_limit.newtons = self.params.force_limit
         if not watches:
-            self._contact.reset()
+            self._contact_guard.reset()
+        if not (on or watches):
+            self._compensation.drop_estimate()
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
         unit = self.arm.joint_scale
         speed = np.where(limits.velocity < UNLIMITED, limits.velocity / unit, SPEED_IF_UNSET)
@@ -370,7 +382,7 @@ class Controller:
         self._guide.shortest_turn = self.params.shortest_turn
         self._guide.set_limits(gains.limits, acceleration, rate if self._slew else None)
 
-    def _advance(self, t: float, q: Vector) -> tuple[Vector, float]:
+    def _advance_clock(self, t: float, q: Vector) -> tuple[Vector, float]:
         """Return q unwrapped, and the time since the last state. After a break, start afresh."""
         elapsed = t - self._last_time
         if not 0 <= elapsed <= self._longest_gap:
@@ -388,7 +400,7 @@ class Controller:
         self._last_time, self._observed = -math.inf, 0
         self._guide.lose_track()
         self._compensation.reset()
-        self._contact.reset()
+        self._contact_guard.reset()
 
     def _hold(self, t: float, q: Vector, qd: Vector) -> Vector:
         """Drop the goal, and stand in for a law that has no finite answer."""

@@ -119,7 +119,7 @@ class DirectSearch(SamplingController):
         if self._is_classic or self._is_black_box:
             last_ahead, ahead = (
                 self._ahead,
-                self._model.effort(*state[1:3], qdd_ref, self._ahead),
+                self._predictor.effort(*state[1:3], qdd_ref, self._ahead),
             )
             self._ahead = np.minimum(np.maximum(ahead, state.low), state.high)
         if self._is_classic:
@@ -128,7 +128,7 @@ class DirectSearch(SamplingController):
             self._iterations = k - 1
             return self._x
         if self._is_black_box:
-            self._inertia = self._model.inertia(state.q)
+            self._inertia = self._predictor.inertia(state.q)
         x, best, least = self._descend(x, x, np.inf, signs, scene)
         self._x, u = self._choose(x, best, least, scene)
         return u
@@ -181,20 +181,20 @@ class DirectSearch(SamplingController):
             return x
         if self._is_black_box:
             return self._ahead + x @ self._inertia
-        return GearedArm(self._rigid, armature).inverse_dynamics(q, qd, qdd_ref + x)
+        return GearedArm(self._rigid_arm, armature).inverse_dynamics(q, qd, qdd_ref + x)
 
     def _sample(self, x: Vector, shift: Array, scene: Vector) -> Any:
         """Return the cost at `x + shift`, or at each row of shifts."""
         q, qd, _, _, qdd_ref, *_ = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
         u = self._effort(x + shift, scene)
         # By the model, the effort for an acceleration gives just that. A black box must be asked.
-        qdd = self._model.acceleration(q, qd, u) if self._is_black_box else qdd_ref + x + shift
+        qdd = self._predictor.acceleration(q, qd, u) if self._is_black_box else qdd_ref + x + shift
         return self._score(u, qdd, scene)
 
     def _look_ahead(self, u: Vector, qdd: Vector, scene: Vector) -> Any:
         """Return the cost of holding an effort, which gives `qdd`, for the look-ahead time."""
         q, qd, *rows = scene[:-_NUMBERS].reshape(-1, self.arm.dof)
-        reference, arm, limits = Reference(*rows[:3]), GearedArm(self._rigid, rows[3]), rows[4:]
+        reference, arm, limits = Reference(*rows[:3]), GearedArm(self._rigid_arm, rows[3]), rows[4:]
         *tip, h, by_joints, position_weight, velocity_weight = scene[-_NUMBERS:]
         if self._is_classic and not self._is_black_box:
             q, qd = arm.rk4_step(q, qd, u, h)

@@ -85,7 +85,7 @@ class Lqr(SamplingController):
     def _problem(self, q: Vector, qd: Vector, *rest: Any) -> tuple[Any, ...]:
         """Return u*, M, A, B, B Bᵀ and Q."""
         n, params, unit = self.arm.dof, self.params, self.arm.joint_scale
-        ahead, inertia = self._model.effort(*rest[:4]), self._model.inertia(q) * unit
+        ahead, inertia = self._predictor.effort(*rest[:4]), self._predictor.inertia(q) * unit
         if self._sampler:
             derivative = self._sampler.derivative(q, qd, ahead, self._learned_armature, *rest[4:])
         else:

@@ -39,6 +39,7 @@ from arm_control.model import Arm
 CLOSING_RATE = 10.0  # 1/s; the most that λ is
 _LEASH = 0.15  # rad
 _CATCHING_UP = 0.4  # of a speed limit, by which a joint may outrun its reference
+_DRIVEN_BACK = 0.6  # rad/s
 _HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 
@@ -116,6 +117,15 @@ class Compensation(Recompiled):
         self.is_touching = float(effort is not None)
         self._pressing = np.zeros(self._arm.dof) if effort is None else effort
 
+    def drop_contact(self) -> None:
+        """Set the estimate back to the weight that the arm carries."""
+        Filtered(*self._filtered).set_aside[:] = self.contact
+        Stall(*self._stall).held[:] = self._carried
+
+    def drop_estimate(self) -> None:
+        """Set the estimate to zero."""
+        self._filtered[1:], self._stall[:], self._carried[:], self.contact[:] = 0, 0, 0, 0
+
     def take_as_load(self) -> None:
         """Count what the arm now exerts as a weight that it carries, and not as a contact."""
         self._carried = self._carried + self.contact
@@ -171,6 +181,11 @@ class Compensation(Recompiled):
     def shaking(self) -> Vector | None:
         """Which joints shake as an unstable loop makes them, if any does."""
         return Filtered(*self._filtered).shaking > 0.5 if self._shaking > 0.5 else None
+
+    @property
+    def speed(self) -> float:
+        """The quickest joint's speed, with its noise filtered out, in radians' worth."""
+        return float(np.abs(Filtered(*self._filtered).qd / self._arm.joint_scale).max())
 
     @property
     def mean_q(self) -> Vector:
@@ -237,8 +252,9 @@ class Compensation(Recompiled):
         unit, elapsed = self._arm.joint_scale, maximum(elapsed, 1e-9)
         effort, rate = settings.effort, settings.closing_rate
 
-        leash = where(rate, minimum(_LEASH, _CATCHING_UP * settings.speed / rate), np.inf) * unit
-        error, q_ref = (q_ref - q) / unit, clip(q_ref, q - leash, q + leash)
+        error = (q_ref - q) / unit
+        leash = _leash(settings, where(less(error, 0.0), filtered.qd, -filtered.qd) / unit) * unit
+        q_ref = clip(q_ref, q - leash, q + leash)
         tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
         joints = Joints(
             filtered.q / unit,
@@ -248,6 +264,7 @@ class Compensation(Recompiled):
             (qd_ref + rate * (q_ref - q)) / unit * tries,
             rate,
             settings.speed,
+            settings.effort_rate,
             *free_inertia(self._arm, q, drives.armature),
             drives.friction,
             self._strength,
@@ -284,6 +301,13 @@ class Compensation(Recompiled):
         failing = stall.failing(stalled, joints, largest(less(room, abs(contact))))
         found = carried, contact, failing, largest(abs(error))
         return *map(np.array, records), *found, low - load, high - load, q_ref
+
+
+def _leash(settings: Settings, retreat: Vector) -> Vector:
+    """Short enough to return within the speed limit, but whole for a joint that is driven back."""
+    short = _CATCHING_UP * settings.speed / settings.closing_rate
+    leash = minimum(short + _LEASH * maximum(retreat, 0.0) / _DRIVEN_BACK, _LEASH)
+    return np.asarray(where(settings.closing_rate, leash, np.inf))
 
 
 def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:

@@ -26,6 +26,7 @@ _FORGIVENESS = 0.5  # of the time in which all is well, taken off that count
 _LETTING_GO_TIME, _LETTING_GO_SHARE = 0.4, 0.5  # s, and of the contact
 _RELAXING_RATE = 10.0  # 1/s, at which the reference follows the arm
 _ON_COURSE = 0.002  # rad
+_MOVING = 0.05  # rad/s
 _SETTLING_TIME = 0.3  # s
 
 
@@ -44,14 +45,13 @@ class ContactGuard:
         """Forget any contact."""
         self.share = 0.0
         self._failing_for = self._letting_go_for = self._bounce = self._age = 0.0
-        self._weighed = self._doubts = False
+        self._weighed = self._doubts = self._is_dragged = False
         self.force_limit.reset()
 
     def check(self, q: Vector, elapsed: float) -> None:
         """Begin or end giving way, from what the last tick found. Call it before the guide."""
         if self._letting_go_for > 0:
-            self._letting_go_for -= elapsed
-            self._give_way(q, _LETTING_GO_SHARE * (self._letting_go_for > 0))
+            self._go_on_letting_go(q, elapsed)
             return
         if not self._weighed:
             self._weigh(elapsed)
@@ -100,9 +100,17 @@ class ContactGuard:
         self._age += elapsed
         if self._guide.goal is not None or self._compensation.failing:
             self._weighed = True
-        elif self._age > _SETTLING_TIME:
+        elif self._age > _SETTLING_TIME and self._compensation.error < _ON_COURSE / 2:
             self._compensation.take_as_load()
             self._weighed = True
+
+    def _go_on_letting_go(self, q: Vector, elapsed: float) -> None:
+        """An arm that something else was moving is left to it. One that only now sinks is not."""
+        self._is_dragged &= self._compensation.speed > _MOVING
+        self._letting_go_for -= elapsed * (not self._is_dragged)
+        if self._letting_go_for <= 0:
+            self._compensation.drop_contact()
+            self._give_way(q, 0.0)
 
     def _let_go(self, q: Vector) -> None:
         warnings.warn(
@@ -111,7 +119,7 @@ class ContactGuard:
             ArmControlWarning,
             stacklevel=4,
         )
-        self._doubts = True
+        self._doubts, self._is_dragged = True, self._compensation.speed > _MOVING
         self._learner.roll_back()
         self.force_limit.reset()
         self._guide.set_goal(None)

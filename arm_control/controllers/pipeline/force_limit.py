@@ -25,6 +25,7 @@ _WAY_IS_CLEAR = 0.01  # reaches, past where it last stopped
 # the arm must bear, or else something other than this controller moves the arm.
 _CARRIED_OFF = 0.04
 _LATELY = 0.25  # s
+_FOLLOWING = 0.02  # rad
 _STIRRED = 1e-3  # rad
 _SINGULAR = 0.02  # reaches; a lever shorter than this tells little of the force
 
@@ -83,7 +84,8 @@ class ForceLimit(Recompiled):
             elif held_back or self._is_stopped(tip, elapsed) or self._is_beyond_doubt():
                 self._begin(tip)
         elif self._bearing:
-            if self._advance(self._touch.place, tip) > -_WAY_IS_CLEAR:  # It has lifted it back.
+            lifted = self._advance(self._touch.place, tip) > -_WAY_IS_CLEAR
+            if lifted and self._compensation.error < _FOLLOWING:
                 self._compensation.take_as_load()
         elif self._advance(self._touch.place, tip) < -_CARRIED_OFF:
             self._pressing, self._bearing = False, True

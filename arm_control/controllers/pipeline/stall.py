@@ -61,6 +61,7 @@ class Joints(NamedTuple):
     wanted: Vector  # the speed at which the law would have it move
     closing_rate: Vector  # 1/s: that speed for each unit of error
     speed_limit: Vector
+    effort_rate: Vector  # the limit on it
     inertia: Vector  # the effort for 1 rad/s², with the other joints free
     least_inertia: Vector  # the effort that gives any joint 1 rad/s²
     friction: Vector  # as far as it is known
@@ -71,7 +72,7 @@ class Joints(NamedTuple):
 def weigh(carried: Vector, disturbance: Vector, joints: Joints, travel: Any) -> Vector:
     """Return the part of the disturbance that is weight, which changes only with travel."""
     light = less(largest(abs(disturbance - carried) / joints.strength), _LIGHT_TOUCH)
-    free = light * less(largest(abs(joints.error)), _FAR)
+    free = less(largest(abs(joints.error)), where(light, _FAR, _FAR / 10))
     change = _WEIGHT_PER_RADIAN * joints.strength * travel * free
     return np.asarray(clip(disturbance, carried - change, carried + change))
 
@@ -125,6 +126,7 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     grows = 1 - largest(withstands)
     growth = minimum(minimum(_GROWTH * (1 + lag / _HASTE), _MOST_GROWTH) * elapsed, 0.3) * grows
     step = (size + joints.inertia * _SEED * wanted) * growth
+    step = minimum(step, joints.effort_rate * elapsed / 2)
     gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
     waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
     grown = where(withstands, waited, minimum(size + gentle, 1.01 * most))
