@@ -117,7 +117,7 @@ class Controller:
         self._compensation: Compensation = Compensation(arm, self._predictor)
         self._drive_learner: DriveLearner = DriveLearner(arm, self.dt)
         self._contact_guard: ContactGuard = ContactGuard(
-            arm, self._guide, self._compensation, self._drive_learner
+            arm, self._guide, self._compensation, self._drive_learner, self.dt
         )
         self._unwrapper: Unwrapper | None = Unwrapper(arm) if arm.continuous.any() else None
         self._nothing_learned: Array = np.zeros((len(Drives._fields), arm.dof))

@@ -90,7 +90,7 @@ def test_against_a_table_it_lets_go(arm):
     assert forces[-1] < 0.05 * forces.max()
 
 
-@pytest.mark.parametrize("limit", [20, 50])
+@pytest.mark.parametrize("limit", [20, 40])
 @pytest.mark.parametrize("name", FOLLOWERS)
 def test_with_a_force_limit_it_presses_and_goes_on_when_the_table_has_gone(arm, plant, name, limit):
     controller = make_controller(name, arm, force_limit=limit, velocity_limit=SPEED)
@@ -153,3 +153,22 @@ def test_a_force_limit_does_not_hinder_free_moves(arm):
     for goal in (arm.home + 0.3, arm.home):
         controller.set_goal(JointGoal(goal))
         np.testing.assert_allclose(close_loop(controller, plant, 2.0).q[-1], goal, atol=2e-3)
+
+
+@pytest.mark.filterwarnings("error::arm_control.ArmControlWarning")
+def test_a_payload_is_borne_with_a_low_speed_limit(arm, plant):
+    controller = make_controller("pd", arm, velocity_limit=SPEED)
+    close_loop(controller, plant, 0.5)
+    plant.wrench = np.array([0, 0, -15.0, 0, 0, 0])
+    np.testing.assert_allclose(close_loop(controller, plant, 4.0).q[-1], arm.home, atol=2e-3)
+
+
+def test_a_payload_is_still_held_after_letting_go(arm, plant):
+    controller = make_controller("pd", arm)
+    plant.wrench = np.array([0, 0, -15.0, 0, 0, 0])
+    close_loop(controller, plant, 2.0)
+    controller.set_goal(JointGoal(arm.home + 0.4))
+    close_loop(controller, plant, 2.0)
+    controller.set_goal(JointGoal(arm.home))
+    assert unobeyed(controller, 1.1, plant.q, start=plant.t).warned_at
+    assert released(controller, plant, 1.1).travel < 0.1

@@ -280,7 +280,7 @@ class Compensation(Recompiled):
         filtered = filtered._replace(set_aside=where(thrown, contact, filtered.set_aside))
         wanted = disturbance - filtered.set_aside
         stalled = stall.watch(stalled, joints, wanted, minimum(elapsed, 0.1), thrown)
-        stalled, breakaway = stall.break_away(stalled, joints, elapsed)
+        stalled, breakaway = stall.break_away(stalled, joints, disturbance, filtered, elapsed)
         room = stall.room_to_wind_up(joints, filtered.jitter)
         estimate = stall.bounded(wanted, stalled, room) * settings.estimates
         estimate = where(

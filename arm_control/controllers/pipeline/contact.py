@@ -21,6 +21,7 @@ from arm_control.motion import Reference
 from arm_control.motion.guide import Guide
 
 _PATIENCE, _LESS_PATIENCE = 0.8, 0.3  # s of failing: the first time, and straight after
+_PATIENT_TICKS = 120  # A slow loop takes longer to break a joint away.
 _BOUNCE_TIME = 0.15  # s; an arm that bounces off something comes back to it within this
 _FORGIVENESS = 0.5  # of the time in which all is well, taken off that count
 _LETTING_GO_TIME, _LETTING_GO_SHARE = 0.4, 0.5  # s, and of the contact
@@ -34,8 +35,9 @@ class ContactGuard:
     """Decides when the arm gives way. While it does, `share` is not zero."""
 
     def __init__(
-        self, arm: Arm, guide: Guide, compensation: Compensation, learner: DriveLearner
+        self, arm: Arm, guide: Guide, compensation: Compensation, learner: DriveLearner, dt: float
     ) -> None:
+        self._patience = max(_PATIENCE, _PATIENT_TICKS * dt)
         self._guide, self._compensation, self._learner = guide, compensation, learner
         self.force_limit = ForceLimit(arm, compensation, learner)
         self._q: Vector = np.zeros(arm.dof)
@@ -64,7 +66,7 @@ class ContactGuard:
         self._bounce = _BOUNCE_TIME if self._compensation.failing else self._bounce - elapsed
         if self._bounce > 0 and not self.share:
             self._failing_for += elapsed
-            if self._failing_for > _PATIENCE:
+            if self._failing_for > self._patience:
                 self._let_go(q)
         elif self._failing_for > 0:
             self._failing_for -= _FORGIVENESS * elapsed
@@ -125,4 +127,4 @@ class ContactGuard:
         self._guide.set_goal(None)
         self._guide.lose_track()
         self._give_way(q, _LETTING_GO_SHARE)
-        self._letting_go_for, self._failing_for = _LETTING_GO_TIME, _PATIENCE - _LESS_PATIENCE
+        self._letting_go_for, self._failing_for = _LETTING_GO_TIME, self._patience - _LESS_PATIENCE

@@ -108,9 +108,10 @@ class DriveLearner(Recompiled):
         self._belief, self.learned = self._trusted
 
     def unknown_effort(self) -> Vector:
-        """Return how much effort the drives may take beyond what is known of them."""
+        """Return how much of a disturbance may be friction, which at rest can act either way."""
         friction = (_UPPER[0] == _OFFSET - 1) & (_UPPER[1] == _OFFSET - 1)
-        return _SIGNIFICANT * np.sqrt(np.abs(self._belief[1][:, friction].ravel()))
+        deviation = np.sqrt(np.abs(self._belief[1][:, friction].ravel()))
+        return _SIGNIFICANT * deviation + 2 * self.drives(learning=True).friction
 
     def adopt(self, drives: Drives) -> None:
         """Carry on from what has been learned elsewhere."""
@@ -135,7 +136,7 @@ class DriveLearner(Recompiled):
     def update(self, samples: Array, elapsed: float) -> None:
         """Take in one tick: a `Sample` in a row for each joint."""
         *self._belief, learned = self._fit(*self._belief, samples, self._bounds, elapsed)
-        self.learned = learned.T
+        self.learned = learned.T.copy()
 
     def _believing(self, values: Array, deviations: Array) -> list[Array]:
         dof = values.shape[1]

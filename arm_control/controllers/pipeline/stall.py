@@ -14,7 +14,7 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.codegen import clip, largest, less, maximum, minimum, where
-from arm_control.controllers.pipeline.observer import lasting
+from arm_control.controllers.pipeline.observer import Filtered, lasting
 
 _NEAR = 3e-4  # rad, within which a joint has arrived
 _FULL = 1e-3  # rad of error, from which the breakaway effort acts in full
@@ -48,6 +48,7 @@ class Stall(NamedTuple):
     still_for: Vector  # s
     travelled: Vector  # in all
     breakaway: Vector  # signed
+    unopposed: Vector  # the disturbance when that began
     exhausted: Vector  # 1 if it has withstood the greatest breakaway effort
 
 
@@ -94,13 +95,15 @@ def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, throw
         anchor=where(moved, joints.q, stall.anchor),
         held=where(less(still_for, _STILL_TIME), disturbance, stall.held),
         still_for=still_for,
-        breakaway=where(thrown, 0.0, stall.breakaway),
+        breakaway=where(thrown * less(_CREEP, abs(joints.qd)), 0.0, stall.breakaway),
         travelled=stall.travelled + less(_MOVED, abs(travel)) * _MOVED,
         exhausted=stall.exhausted * less(abs(travel), _MOVED) * less(_NEAR, abs(joints.error)),
     )
 
 
-def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vector]:
+def break_away(
+    stall: Stall, joints: Joints, disturbance: Vector, filtered: Filtered, elapsed: Any
+) -> tuple[Stall, Vector]:
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
     direction = where(less(joints.wanted, 0.0), -1.0, 1.0)
     wanted = minimum(abs(joints.wanted), joints.speed_limit)
@@ -118,14 +121,20 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     known = less(_PROVEN, stall.travelled)
     near = maximum(_NEAR, known * 2 * joints.friction / (steepness * _CAREFUL_TIME))
     careful = known * less(stall.still_for, _CAREFUL_TIME)
-    stuck = less(near, lag) * less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
+    # A joint that answers the effort as the model says has no need of more.
+    seed = joints.inertia * _SEED * wanted
+    unopposed = where(less(size, seed / 10), disturbance, stall.unopposed)
+    lost = (disturbance - unopposed - filtered.set_aside / 2) * direction
+    resists = less(-_JITTERS * filtered.jitter - 1e-100, lost)
+    slow = less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
+    stuck = less(near, lag) * slow * resists
 
     # While one joint withstands the most, the others wait. Under a brake that is the heaviest, and
     # so the light ones never get an effort that would fling them.
     withstands = stuck * less(most, size) * less(abs(joints.mean_qd), _CREEP)
     grows = 1 - largest(withstands)
     growth = minimum(minimum(_GROWTH * (1 + lag / _HASTE), _MOST_GROWTH) * elapsed, 0.3) * grows
-    step = (size + joints.inertia * _SEED * wanted) * growth
+    step = (size + seed) * growth
     step = minimum(step, joints.effort_rate * elapsed / 2)
     gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
     waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
@@ -140,7 +149,9 @@ def break_away(stall: Stall, joints: Joints, elapsed: Any) -> tuple[Stall, Vecto
     exhausted = maximum(stall.exhausted, less(_EXHAUSTED * most, size))
     size = lasting(where(stuck, grown, shrunk) * (1 - largest(exhausted)))
     acting = minimum(size, most) * acts * direction
-    return stall._replace(breakaway=size * direction, exhausted=exhausted), acting
+    return stall._replace(
+        breakaway=size * direction, unopposed=unopposed, exhausted=exhausted
+    ), acting
 
 
 def failing(stall: Stall, joints: Joints, resisted: Any) -> Any:
