@@ -8,6 +8,7 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.codegen import diagonal, largest, less, maximum, solve_positive, where
+from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
 from arm_control.controllers.pipeline.drives import Drives, Sample
 from arm_control.controllers.prediction_models import Model
 from arm_control.model import Arm
@@ -106,8 +107,10 @@ def free_inertia(arm: Arm, q: Vector, added: Vector) -> tuple[Vector, Vector]:
     The first accelerates that joint itself, and the second whichever joint it moves most.
     """
     unit = arm.joint_scale
-    inverse = np.asarray(solve_positive(arm.mass_matrix(q) + diagonal(added), np.eye(arm.dof)))
-    own, most = inverse.diagonal() / unit, np.array([largest(abs(row) / unit) for row in inverse])
+    inverse = solve_positive(arm.mass_matrix(q) + diagonal(added), np.eye(arm.dof))
+    own = most = np.array([inverse[k, k] for k in range(arm.dof)]) / unit
+    if arm.dof <= LONGEST_UNROLLED_SIDE:  # For a longer arm this would double the time to compile.
+        most = np.array([largest(abs(row) / unit) for row in inverse])
     return _finite(1 / own), _finite(1 / most)
 
 
