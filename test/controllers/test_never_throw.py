@@ -163,8 +163,8 @@ def test_a_payload_is_borne_with_a_low_speed_limit(arm, plant):
     np.testing.assert_allclose(close_loop(controller, plant, 4.0).q[-1], arm.home, atol=2e-3)
 
 
-def test_a_payload_is_still_held_after_letting_go(arm, plant):
-    controller = make_controller("pd", arm)
+def test_a_payload_is_still_held_after_letting_go(arm):
+    controller, plant = make_controller("pd", arm), geared_plant(arm, DRIVES, engine="simulator")
     plant.wrench = np.array([0, 0, -15.0, 0, 0, 0])
     close_loop(controller, plant, 2.0)
     controller.set_goal(JointGoal(arm.home + 0.4))
