@@ -7,7 +7,6 @@ import warnings
 import numpy as np
 import pytest
 from support.geared import (
-    GEARED_TIPS,
     NOISE_AND_DELAY,
     geared_arm,
     geared_plant,
@@ -15,10 +14,11 @@ from support.geared import (
     three_moves,
 )
 from support.reaching import FOLLOWERS
+from support.robots import MAKERS_TIPS
 
 from arm_control import make_controller
 
-ROBOTS = ("three_link", "seven_link", "ur5", "panda", "iiwa14", "gen3_2f85", *GEARED_TIPS)
+ROBOTS = ("three_link", "seven_link", "ur5", "panda", "iiwa14", "gen3_2f85", *MAKERS_TIPS)
 
 
 def trial(controller, seed):

@@ -20,6 +20,12 @@ def test_the_first_example_of_the_controllers_page_arrives(capsys):
     assert list(map(float, capsys.readouterr().out.strip("[]\n").split())) == [1, 0, 2]
 
 
+def test_the_example_of_the_drives_page_finds_the_wrists_drive(capsys):
+    text = (ROOT / "docs" / "drives.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), {})
+    assert capsys.readouterr().out.split() == ["0.1", "0.5"]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text(encoding="utf-8")):

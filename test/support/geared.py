@@ -10,20 +10,8 @@ from arm_control import Arm, JointGoal
 from arm_control.controllers import Drives
 from arm_control.simulation import PlantParams
 from arm_control.simulation.engines import plant_class
-from support.robots import TIPS, robot_path
+from support.robots import MAKERS_TIPS, TIPS, robot_path
 
-# Makers' arms, beside those of support.robots.
-GEARED_TIPS = {
-    "fr3": "fr3_hand_tcp",
-    "ur5e": "tool0",
-    "px100": "px100/ee_gripper_link",
-    "wxai": "ee_gripper_link",
-    "ar4_mk3": "ee_link",
-    "open_manipulator_x": "end_effector_link",
-    "kr10_r900_2": "tool0",
-    "gen3_lite": "tool_frame",
-    "openarm": "openarm_hand_tcp",
-}
 NOISE_AND_DELAY = {"position_noise": 1e-4, "velocity_noise": 5e-3, "delay": 0.002}
 
 
@@ -31,7 +19,7 @@ NOISE_AND_DELAY = {"position_noise": 1e-4, "velocity_noise": 5e-3, "delay": 0.00
 def geared_arm(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return Arm.from_urdf(robot_path(name), (TIPS | GEARED_TIPS)[name])
+        return Arm.from_urdf(robot_path(name), (TIPS | MAKERS_TIPS)[name])
 
 
 def random_drives(arm, rng):
