@@ -53,7 +53,7 @@ class SupervisorNode(Node):
         names = list(dict.fromkeys([*params.controllers, params.controller]))
         self._keeper = GoalKeeper(self, arm, params.limits_of(arm.limits))
         self._reach = ReachServer(self, arm, self._keeper)
-        self._trajectories = TrajectoryServer(self, arm, self._keeper)
+        self._trajectories = TrajectoryServer(self, arm, self._keeper, self._learned)
         self._board = Switchboard(
             self, names, params.controller, self._on_fault, self._keeper.is_paused
         )

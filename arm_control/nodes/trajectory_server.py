@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +17,10 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
-from arm_control.motion.turns import whole_turns
+from arm_control.motion.turns import shifted_to, whole_turns
 from arm_control.nodes.actions import ADOPTION_NS, serve_action
 from arm_control.nodes.conversions import NANOSECONDS, joint_order, to_nanoseconds, to_stamp
+from arm_control.nodes.drives_topic import Learned
 from arm_control.nodes.goal_keeper import GoalKeeper
 from arm_control.nodes.goal_messages import from_goal_message
 from arm_control.nodes.sampling import State
@@ -43,7 +45,7 @@ class _Attempt:
     goal: Goal
     result: Future
     start: int  # The stamp from which the path's time counts.
-    path: Spline
+    paths: list[Spline]  # Those that the controller may take. They differ by whole turns.
     end: int | None  # The stamp at which it ends. A single point's is for the controller to plan.
     path_tolerance: Array  # A row for each of QUANTITIES.
     goal_tolerance: Array
@@ -63,9 +65,19 @@ class _Attempt:
 
 
 class TrajectoryServer:
-    """Call `check` 20 times a second. Without control_msgs it serves nothing."""
+    """Call `check` 20 times a second. Without control_msgs it serves nothing.
 
-    def __init__(self, node: Node, arm: Arm, keeper: GoalKeeper) -> None:
+    `learned` tells how the controller in charge counts the turns of continuous joints.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        arm: Arm,
+        keeper: GoalKeeper,
+        learned: Callable[[], Learned | None] = lambda: None,
+    ) -> None:
+        self._learned = learned
         self._names = arm.joint_names
         self._continuous = arm.continuous
         self._keeper = keeper
@@ -84,13 +96,20 @@ class TrajectoryServer:
         for attempt in list(self._attempts):
             if attempt.end is None and status and status.goal_id == attempt.goal.id:
                 attempt.end = to_nanoseconds(status.arrival)
-            desired = np.array(attempt.path.at((state.stamp - attempt.start) / NANOSECONDS)[:2])
-            actual = np.array([self._counted_like(desired[0], state.q), state.qd])
+            desired, actual = self._compare(attempt, state)
             if outcome := self._conclude(attempt, desired - actual, state.stamp):
                 self._attempts.remove(attempt)
                 attempt.result.set_result(outcome)
             else:
                 attempt.handle.publish_feedback(self._feedback(attempt, state, desired, actual))
+
+    def _compare(self, attempt: _Attempt, state: State) -> tuple[Array, Array]:
+        """Return the desired and the actual state, on the path that the arm is nearest to."""
+        pairs = []
+        for path in attempt.paths:
+            desired = np.array(path.at((state.stamp - attempt.start) / NANOSECONDS)[:2])
+            pairs.append((desired, np.array([self._counted_like(desired[0], state.q), state.qd])))
+        return min(pairs, key=lambda pair: float(np.linalg.norm(pair[0] - pair[1])))
 
     async def _pursue(self, handle: ServerGoalHandle) -> tuple[bool, Any]:
         try:
@@ -121,16 +140,25 @@ class TrajectoryServer:
         assert state is not None
         goal = from_goal_message(message, self._names, state.stamp)
         if isinstance(goal, JointGoal):
-            start, path, end = state.stamp, Spline.through(np.zeros(1), goal.q[None]), None
+            start, paths, end = state.stamp, [Spline.through(np.zeros(1), goal.q[None])], None
             path_tolerance[:] = math.inf  # It names no path.
         else:
             assert isinstance(goal, TrajectoryGoal)
-            q = self._counted_like(goal.positions[0], state.q)
-            start, path = to_nanoseconds(message.start), _path(goal, state._replace(q=q))
-            end = start + round(path.end * NANOSECONDS)
+            start, paths = to_nanoseconds(message.start), self._paths(goal, state)
+            end = start + round(paths[0].end * NANOSECONDS)
         return _Attempt(
-            handle, message, Future(), start, path, end, path_tolerance, goal_tolerance, goal_time
+            handle, message, Future(), start, paths, end, path_tolerance, goal_tolerance, goal_time
         )
+
+    def _paths(self, goal: TrajectoryGoal, state: State) -> list[Spline]:
+        """Return the path with `shortest_turn` on and off, which is each controller's to set."""
+        if not self._continuous.any():
+            return [_path(goal, state)]
+        if learned := self._learned():
+            state = state._replace(q=self._counted_like(learned.q, state.q))
+        now = -(goal.start or 0.0)
+        goals = (shifted_to(state.q, goal, now, self._continuous, on) for on in (True, False))
+        return [_path(each, state) for each in goals]
 
     def _counted_like(self, desired: Vector, q: Vector) -> Vector:
         """Add whole turns to `q`: a planner and a driver may count them differently."""

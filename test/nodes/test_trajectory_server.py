@@ -13,6 +13,7 @@ from control_msgs.msg import JointTolerance
 from rclpy.action import ActionClient
 from support.ros import Graph
 from support.ros_arm import ArmProbe, stamp_of, trajectory
+from support.urdf_text import light_arm
 
 from arm_control_interfaces.msg import Goal
 
@@ -20,8 +21,8 @@ CODES = Follow.Result
 
 
 class Mover(ArmProbe):
-    def __init__(self, graph):
-        super().__init__(graph, "two_link")
+    def __init__(self, graph, robot="two_link"):
+        super().__init__(graph, robot)
         self.names = self.arm.joint_names
         self.feedback = []
         self._client = ActionClient(graph.node, Follow, "follow_joint_trajectory")
@@ -166,3 +167,27 @@ def test_the_parameters_are_the_defaults_and_a_goal_can_lift_them(mover, constra
     constrain("goal_time", 0.01)
     assert mover.outcome(mover.begin(short_move(mover, 0)))[1] == CODES.GOAL_TOLERANCE_VIOLATED
     assert "velocity" in mover.reason
+
+
+@pytest.fixture(scope="module")
+def turner(tmp_path_factory):
+    file = tmp_path_factory.mktemp("turner") / "arm.urdf"
+    file.write_text(light_arm(first="continuous"))
+    with Graph() as graph:
+        graph.start("simulator", robot=str(file), rate=250, lockstep=True)
+        graph.start("pd_controller", robot=str(file), rate=250, priority=0)
+        graph.start("supervisor", robot=str(file), controllers=["pd"])
+        turner = Mover(graph, str(file))
+        turner.wait_until_active("pd")
+        yield turner
+
+
+@pytest.mark.parametrize(("shortest_turn", "travel"), [(False, 4.0), (True, 4.0 - 2 * np.pi)])
+def test_the_path_to_a_far_first_point_is_the_controllers(turner, shortest_turn, travel):
+    assert turner.graph.set_parameter("pd_controller", "shortest_turn", shortest_turn).successful
+    start = turner.q()
+    path = trajectory(turner.names, (2, start + np.array([4.0, 0, 0])))
+    path.points[0].velocities = [0.0] * 3
+    handle = turner.begin(path, path_tolerance=[JointTolerance(name="joint1", position=0.2)])
+    assert turner.outcome(handle) == (GoalStatus.STATUS_SUCCEEDED, CODES.SUCCESSFUL)
+    assert turner.q()[0] - start[0] == pytest.approx(travel, abs=0.01)
