@@ -151,11 +151,13 @@ def _stops(
     rest = np.zeros(arm.dof)
     legs = []
     shortest = start  # where the arm is, if it takes continuous joints the short way round
+    soft = softened(limits, arm)
+    endless = arm.continuous & np.isinf(soft.lower) & np.isinf(soft.upper)
     for goal, source, end in zip(goals, [start, *positions[:-1]], positions, strict=True):
-        if isinstance(goal, JointGoal) and arm.continuous.any():
+        if isinstance(goal, JointGoal) and endless.any():
             # The controller decides which way round it goes, so there is time for either. A goal
             # that is written beyond a whole turn is taken as it stands.
-            turns = 2 * np.pi * arm.continuous * (2 + np.ceil(np.abs(end) / (2 * np.pi)))
+            turns = 2 * np.pi * endless * (2 + np.ceil(np.abs(end) / (2 * np.pi)))
             as_written = plan_motion(
                 arm, limits, source + turns, rest, rest, JointGoal(end + turns)
             )

@@ -78,8 +78,11 @@ def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> tuple[Array,
 
 
 def continuous(chain: Chain) -> Vector:
-    """Return whether each coordinate has no limits, and a whole turn of it gives the same pose."""
-    ends = [(j.lower, j.upper, j.soft_lower, j.soft_upper) for j in chain.joints]
+    """Return whether each coordinate has no stops, and a whole turn of it gives the same pose.
+
+    Soft limits do not count: a driver knows nothing of them, and wraps the joint all the same.
+    """
+    ends = [(joint.lower, joint.upper) for joint in chain.joints]
     endless: Vector = np.isinf(np.array(ends)).all(axis=1)
     for body in chain.bodies:
         turns = abs(body.multiplier)

@@ -128,3 +128,21 @@ def test_waypoints_on_a_continuous_joint_are_reached_either_way(tmp_path, waypoi
     turn = 2 * np.pi * shortest_turn
     assert ends == pytest.approx([6 - turn, 6.5, turn], abs=1e-3)
     assert measure(recording).final_error_m < 1e-3
+
+
+@pytest.mark.parametrize("stated_by", ["a file", "parameters"])
+def test_a_continuous_joint_with_limits_is_unwrapped_and_stays_within_them(
+    tmp_path, waypoints, stated_by
+):
+    (tmp_path / "arm.urdf").write_text(urdf.light_arm(first="continuous"))
+    (tmp_path / "l.yaml").write_text("joint_limits: {joint1: {min_position: -4, max_position: 4}}")
+    in_file = stated_by == "a file"
+    arm = Arm.from_urdf(tmp_path / "arm.urdf", joint_limits=tmp_path / "l.yaml" if in_file else "")
+    params = {} if in_file else {"lower_limit": [-4, -2, -2], "upper_limit": [4, 2, 2]}
+    controller = make_controller("pd", arm, DT, **params)
+    plant = Plant(arm, DT, PlantParams(initial_position=[3.0, 0.5, 0.5]))
+    plant.measure = lambda: ((plant.q + np.pi) % (2 * np.pi) - np.pi, plant.qd)
+    file = waypoints("joint1,joint2,joint3", "3.5,0.5,0.5", "-3,0.5,0.5")
+    task = make_task(file, arm, plant.q, limits=controller.limits)
+    turned = run_task(arm, controller, plant, task, DT).q[:, 0]
+    assert (turned.max(), turned[-1]) == pytest.approx((3.5, -3.0), abs=0.01)
