@@ -20,11 +20,16 @@ _TOOL = re.compile(r"\b(tcp|tool|effector|endeffector|eef|ee|grasp|grasping)\b")
 _GRIP = re.compile(r"\b(grip|gripper|finger|jaw|claw|thumb)s?\b")
 # A joint that aims a gripper, or is named for the links that it joins, does not close it.
 _WRIST = re.compile(r"\b(wrist|roll|pitch|yaw|pan|tilt|rot[a-z]*|twist|swivel|base|mount|to)\b")
+_JAW = re.compile(r"\bto (\w+ )*(finger|jaw|claw|thumb)s?\b")
+_MOVING = re.compile(r"\b(moving|mover|movable)\b")
+_SURE_TOOL_NAMES = "tcp|tool0|end_?effector"
 # A second link for a link's collision shape, look or mass. Franka's end in _sc.
-_TWIN = re.compile(r"\b(sc|coll?|collision|visual|inertial?|com|cog|capsule|geom|mesh)( link)?$")
+_TWIN = re.compile(
+    r"\b(sc|coll?|collision|visual|inertial?|com|cog|capsule|geom|mesh)( link)?$|\bcollision\b"
+)
 _FITTING = re.compile(
     r"\b(cam|camera|optical|depth|colou?r|infra|rgb|realsense|marker|tag|aruco|apriltag|sensor|"
-    r"imu|ft|cable|led|light|button|screw)\b"
+    r"imu|ft|cable|led|light|button|screw|fiducial|mocap|sphere|lidar)\b"
 )
 _MOST_CANDIDATES_LISTED = 12
 
@@ -101,18 +106,28 @@ class _RigidTree:
                 branches = [joint for joint in branches if not _FINGER.search(joint.child)]
             if not _GRIP.search(_words(self._mounts[part].name)):
                 branches = [joint for joint in branches if not self._closes_a_gripper(joint)]
+            if _ending_in(_SURE_TOOL_NAMES, self._links[part][1:]):
+                branches = [joint for joint in branches if not self._is_last_and_bare(joint)]
         # A head, a wheel or a linkage is much shorter than the arm beside it.
         return [joint for joint in branches if 2 * self._length[joint.child] >= longest]
 
     def _closes_a_gripper(self, joint: Joint) -> bool:
         """Judge by the joint's name, or that of a link that slides, if no more arm lies beyond."""
-        words = _words(f"{joint.name} {joint.child}" if joint.kind == "prismatic" else joint.name)
-        return (
-            bool(_GRIP.search(words))
-            and (joint.kind == "prismatic" or not _WRIST.search(words))
-            and self._length[joint.child] <= 1
-            and not any(_TOOL.search(_words(link)) for link in self._links[joint.child])
+        if not self._is_last_and_bare(joint):
+            return False
+        own, child = _words(joint.name), _words(joint.child)
+        if joint.kind == "prismatic":
+            return bool(_GRIP.search(f"{own} {child}"))
+        return bool(
+            (_GRIP.search(own) and not _WRIST.search(own))
+            or _JAW.search(own)
+            or (_GRIP.search(child) and _MOVING.search(child))
         )
+
+    def _is_last_and_bare(self, joint: Joint) -> bool:
+        """Tell whether neither a driven joint nor a tool frame lies beyond `joint`."""
+        tools = (_TOOL.search(_words(link)) for link in self._links[joint.child])
+        return self._length[joint.child] <= 1 and not any(tools)
 
     def tool_frames(self, part: str) -> list[str]:
         """Return the links of `part` that are likeliest to be its tool frame."""
@@ -130,6 +145,9 @@ class _RigidTree:
         aside |= {link for link in links if _TWIN.search(_words(link))}
         aside |= {link for link in links if has_choice and _FITTING.search(_words(link))}
         for link in reversed(links):  # What carries something else is part of the way to it.
+            carried = self._fixed_to[link]
+            if has_choice and carried and all("optical" in _words(each) for each in carried):
+                aside.add(link)  # a camera, whatever it is called
             if link == part or not aside.issuperset(self._fixed_to[link]):
                 aside.discard(link)
         links = [link for link in links if link not in aside]
