@@ -11,6 +11,7 @@ from arm_control.errors import ArmControlWarning
 
 _DIRECTIVES = ("arg", "property", "include", "macro", "if", "unless", "insert_block", "call")
 _OF_THE_MODEL = ("link", "joint", "inertial", "origin", "axis", "limit", "mimic", "dynamics")
+_OF_VENDORS = ("gazebo", "transmission", "ros2_control")
 
 
 def first_xacro_element(root: Element) -> Element | None:
@@ -28,9 +29,13 @@ def drop_leftovers(root: Element, failure: str | None = None) -> bool:
     if not any(joint.get("type", "fixed") != "fixed" for joint in root.findall("joint")):
         return False
     for tag in _xacro_in_the_model(root):
-        if any(inner.tag in _OF_THE_MODEL for inner in tag.iter()):
+        if _makes_part_of_the_model(tag):
             return False
         if failure is None and tag.tag.removeprefix("xacro:") in _DIRECTIVES:
+            return False
+    for inertial in root.findall("link/inertial"):
+        is_whole = all(inertial.find(tag) is not None for tag in ("mass", "inertia"))
+        if not is_whole and first_xacro_element(cast(Element, inertial)) is not None:
             return False
     kept = (e for tag in ("link", "joint") for part in root.findall(tag) for e in part.iter())
     for element in kept:
@@ -49,6 +54,15 @@ def drop_leftovers(root: Element, failure: str | None = None) -> bool:
         stacklevel=3,
     )
     return True
+
+
+def _makes_part_of_the_model(parent: Element) -> bool:
+    """A <joint> within a vendor's tag only refers to one."""
+    return any(
+        child.tag in _OF_THE_MODEL
+        or (child.tag not in _OF_VENDORS and _makes_part_of_the_model(child))
+        for child in cast("Iterator[Element]", iter(parent))
+    )
 
 
 def _xacro_in_the_model(parent: Element) -> Iterator[Element]:

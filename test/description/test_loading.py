@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support.urdf_text import limb, link, robot
+from support.urdf_text import joint, limb, link, robot
 
 from arm_control.description import load_robot, parse_urdf, resolve_url
 from arm_control.errors import ArmControlError, ArmControlWarning
@@ -274,6 +274,23 @@ def test_a_leftover_xacro_tag_is_passed_over_and_not_published(package, stray):
     for read in (lambda: parse_urdf(text), lambda: load_robot(write(package / "a.urdf", text))):
         with pytest.warns(ArmControlWarning, match=":4: <xacro:.* ignored"):
             assert "xacro" not in read().xml
+
+
+@needs_xacro
+@pytest.mark.parametrize("vendor", ["transmission", "ros2_control", "gazebo"])
+def test_a_vendors_joint_under_a_leftover_is_no_part_of_the_arm(package, vendor):
+    stray = f'<xacro:if value="$(arg sim)"><{vendor}><joint name="a_joint"/></{vendor}></xacro:if>'
+    with pytest.warns(ArmControlWarning, match="<xacro:if> .* ignored"):
+        loaded = load_robot(write(package / "a.urdf", robot(limb("base", "a"), stray)))
+    assert list(loaded.joints) == ["a_joint"]
+
+
+@needs_xacro
+def test_a_macro_that_stands_for_an_inertia_is_no_leftover(package):
+    inertial = '<inertial><mass value="1"/><xacro:box_inertia/></inertial>'
+    text = robot(limb("base", "a"), link("b", inertial), joint("j", "a", "b"))
+    with pytest.raises(ArmControlError, match="unknown macro name: xacro:box_inertia"):
+        load_robot(write(package / "a.urdf", text))
 
 
 @needs_xacro
