@@ -19,7 +19,7 @@ STRONG = '<limit lower="-2" upper="2" effort="500" velocity="3"/>'
 POINT = '<inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0"/>'
 BOX = '<box size="0.1 0.2 0.4"/>'
 CORNERS = np.array(list(itertools.product((-50, 50), (-100, 100), (-200, 200))))
-TRIANGLES = CORNERS[[[0, 1, 2], [3, 4, 5], [5, 6, 7]]]  # far from a closed surface
+TRIANGLES = CORNERS[np.array([[0, 1, 2], [3, 4, 5], [5, 6, 7]])]  # far from a closed surface
 MESHES = {
     "binary.STL": b"solid".ljust(80)
     + struct.pack("<I", 3)
