@@ -21,6 +21,7 @@ from arm_control.controllers.pipeline.contact import ContactGuard
 from arm_control.controllers.pipeline.drives import DriveLearner, Drives
 from arm_control.controllers.pipeline.geared_arm import GearedArm
 from arm_control.controllers.pipeline.slew import Slew
+from arm_control.controllers.pipeline.weighing import weight_per_radian
 from arm_control.controllers.prediction_models import Model
 from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
@@ -117,7 +118,7 @@ class Controller:
         self._compensation: Compensation = Compensation(arm, self._predictor)
         self._drive_learner: DriveLearner = DriveLearner(arm, self.dt)
         self._contact_guard: ContactGuard = ContactGuard(
-            arm, self._guide, self._compensation, self._drive_learner, self.dt
+            arm, self._guide, self._compensation, self._drive_learner
         )
         self._unwrapper: Unwrapper | None = Unwrapper(arm) if arm.continuous.any() else None
         self._nothing_learned: Array = np.zeros((len(Drives._fields), arm.dof))
@@ -164,6 +165,8 @@ class Controller:
         qdd = self._compensation.acceleration(learned) if self._observed else self._zeros
         if share:
             self._contact_guard.check(q, elapsed)
+        if not self._tries and elapsed < UNLIMITED:
+            self._contact_guard.check_standstill(t, q, elapsed)
         reference = self._follow(t, q, qd, qdd)
         if yielding := self._contact_guard.share:
             reference = self._contact_guard.reference(q, elapsed)
@@ -190,7 +193,7 @@ class Controller:
         learns = self._bandwidth and self._observed and elapsed > 0
         share = max(1 / self._observed, min(1, self._bandwidth * elapsed)) if learns else 0.0
         self._compensation.before(
-            q, qd, (q, qd), self._learn_drives(q, qd, elapsed, share), elapsed
+            q, qd, (q, qd), self._learn_drives(q, qd, elapsed, share), elapsed or 1e-9
         )
         self._compensation.note(
             effort + self.arm.gravity_torque(q) * (not self.params.send_gravity)
@@ -363,10 +366,11 @@ class Controller:
         estimates, pulls = self._compensates()
         on = self.params.disturbance_estimate
         watches, pulls = estimates and (on or self.params.force_limit > 0), pulls and on
-        self._bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt) * watches
+        bandwidth = min(float(live.disturbance_bandwidth), 0.2 / self.dt)
+        self._bandwidth, self._tries = bandwidth * watches, on and estimates
         self._uses_drives = on and self.params.learn_drives and not self._black_box
         self._live_armature[:] = self._drive_learner.learned[0] * self._uses_drives
-        self._contact_guard.force_limit.newtons = self.params.force_limit
+        self._contact_guard.configure(self.dt, bandwidth, self.params.force_limit)
         if not watches:
             self._contact_guard.reset()
         if not (on or watches):
@@ -374,8 +378,11 @@ class Controller:
         rate = np.where(live.effort_rate_limit > 0, live.effort_rate_limit, UNLIMITED**2)
         unit = self.arm.joint_scale
         speed = np.where(limits.velocity < UNLIMITED, limits.velocity / unit, SPEED_IF_UNSET)
-        closing = np.minimum(self._closing_rate(live), _QUICKEST_CLOSING) * pulls
-        self._compensation.configure(Settings(limits.effort, rate, speed, closing, on))
+        closing = np.minimum(self._closing_rate(live), _QUICKEST_CLOSING) * self._tries
+        drift = weight_per_radian(self.arm, self.params.force_limit)
+        self._compensation.configure(
+            Settings(limits.effort, rate, speed, closing, pulls, drift, on)
+        )
         slew = Slew(self._live[2], self._guide, self._compensation, rate, self.dt, bool(pulls))
         self._slew = slew if np.any(live.effort_rate_limit) else None
         acceleration = for_each_joint("", self.params.acceleration_limit, self.arm.dof)

@@ -64,6 +64,11 @@ class Guide(Recompiled):
         """When the reference comes to rest. Infinite until that is known."""
         return math.inf if self.is_new or self._work or not self._spline else self._spline.end
 
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the reference had come to rest by the last tick."""
+        return self._t >= self.arrival_time
+
     def set_goal(self, goal: Goal | None) -> None:
         """Take up `goal` on the next tick. None means brake and hold."""
         if goal is not None:

@@ -51,7 +51,9 @@ class Settings(NamedTuple):
     effort_rate: Vector
     speed: Vector  # in radians' worth
     closing_rate: Vector  # 1/s, at which the law closes an error; zero if it does not
-    estimates: Vector  # 1 if d̂ is applied
+    pulls: Any  # 1 if that is the error from the reference, and not from a place of its own
+    weight_per_radian: Vector  # how quickly a wrong model's error can change
+    estimates: Any  # 1 if d̂ is applied
 
 
 class Output(NamedTuple):
@@ -236,8 +238,8 @@ class Compensation(Recompiled):
     ) -> tuple[Array, Array, Any]:
         last, filtered = Last(*np.asarray(rows)), Filtered(*np.asarray(old))
         elapsed = maximum(elapsed, 1e-9)
-        qdd, unexplained, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
-        filtered = smooth(self._arm, filtered, q, qd, last, (qdd, unexplained), elapsed, share)
+        sensed, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
+        filtered = smooth(self._arm, filtered, q, qd, last, sensed, elapsed, share)
         return np.array(filtered), np.array(sample).T, largest(filtered.shaking)
 
     def _prepare_tick(
@@ -249,19 +251,32 @@ class Compensation(Recompiled):
             for record, values in zip((Last, Filtered, Stall, Output), records)
         )
         settings, drives = Settings(*np.asarray(rows)), self._drives(learned)
-        unit, elapsed = self._arm.joint_scale, maximum(elapsed, 1e-9)
+        unit, repeated, elapsed = (
+            self._arm.joint_scale,
+            less(elapsed, 1e-12),
+            maximum(elapsed, 1e-9),
+        )
         effort, rate = settings.effort, settings.closing_rate
 
         error = (q_ref - q) / unit
         leash = _leash(settings, where(less(error, 0.0), filtered.qd, -filtered.qd) / unit) * unit
         q_ref = clip(q_ref, q - leash, q + leash)
-        tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
+        tries, speed = (
+            less(0.0, rate) * where(yielding, 0.0, 1.0),
+            (qd_ref + rate * (q_ref - q)) / unit,
+        )
+        # Where the law has a place of its own, the acceleration that it asked for says how far off.
+        law = last.u - output.load
+        asked = self._arm._kernels.loaded_dynamics(last.q, last.qd, law, drives.armature) / unit
+        own_speed = last.qd / unit + where(less(elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)
+        speed = where(settings.pulls, speed, own_speed)
+        error = where(settings.pulls + 1 - less(0.0, rate), error, own_speed / (rate + 1e-9))
         joints = Joints(
             filtered.q / unit,
             qd / unit,
             filtered.qd / unit,
             error * tries,
-            (qd_ref + rate * (q_ref - q)) / unit * tries,
+            speed * tries,
             rate,
             settings.speed,
             settings.effort_rate,
@@ -273,7 +288,9 @@ class Compensation(Recompiled):
 
         disturbance = clip(filtered.disturbance(drives), -effort, effort)
         travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
-        carried = stall.weigh(carried, disturbance, joints, travel * (1 - touching))
+        carried = stall.weigh(
+            carried, disturbance, joints, settings.weight_per_radian * travel * (1 - touching)
+        )
         contact = disturbance - carried
 
         thrown = stall.is_thrown(joints, contact)
@@ -291,14 +308,20 @@ class Compensation(Recompiled):
         sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         # An arm that eases off a contact slides backwards, and friction holds part of the force.
         sliding = where(yielding, -contact / (abs(contact) + drives.friction / 2 + 1e-100), sliding)
-        drag = drives.damping * (qd_ref + minimum(rate, CLOSING_RATE) * (q_ref - q))
+        drag = drives.damping * (
+            qd_ref + minimum(rate, CLOSING_RATE) * settings.pulls * (q_ref - q)
+        )
         handover = lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
         load = estimate + drives.friction * sliding + drag + breakaway + handover
         step = settings.effort_rate * elapsed
         low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
-        last = Last(q, qd, last.u, last.u, sliding, breakaway, estimate)
+        # A state with the stamp of the last one does not say when the arm was there.
+        state = (where(repeated, old, new) for old, new in ((last.q, q), (last.qd, qd)))
+        last = Last._make((*state, last.u, last.u, sliding, breakaway, estimate))
         records = [last, filtered, stalled, Output(handover, load, low, high)]
-        failing = stall.failing(stalled, joints, largest(less(room, abs(contact))))
+        failing = stall.failing(
+            stalled, joints, contact, room, filtered.unexplained - filtered.earlier
+        )
         found = carried, contact, failing, largest(abs(error))
         return *map(np.array, records), *found, low - load, high - load, q_ref
 
@@ -307,7 +330,7 @@ def _leash(settings: Settings, retreat: Vector) -> Vector:
     """Short enough to return within the speed limit, but whole for a joint that is driven back."""
     short = _CATCHING_UP * settings.speed / settings.closing_rate
     leash = minimum(short + _LEASH * maximum(retreat, 0.0) / _DRIVEN_BACK, _LEASH)
-    return np.asarray(where(settings.closing_rate, leash, np.inf))
+    return np.asarray(where(settings.closing_rate * settings.pulls, leash, np.inf))
 
 
 def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:

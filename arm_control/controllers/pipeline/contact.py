@@ -13,41 +13,57 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.controllers.pipeline.compensation import Compensation
-from arm_control.controllers.pipeline.drives import DriveLearner
+from arm_control.controllers.pipeline.drives import DriveLearner, strength
 from arm_control.controllers.pipeline.force_limit import ForceLimit
+from arm_control.controllers.pipeline.standstill import Standstill
+from arm_control.controllers.pipeline.weighing import Weighing
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 from arm_control.motion import Reference
 from arm_control.motion.guide import Guide
 
 _PATIENCE, _LESS_PATIENCE = 0.8, 0.3  # s of failing: the first time, and straight after
-_PATIENT_TICKS = 120  # A slow loop takes longer to break a joint away.
+# A slow loop takes longer to break a joint away, and a slow estimate to take up a load.
+_PATIENT_TICKS, _PATIENT_TIME_CONSTANTS = 120, 16
+_FADING_TIME_CONSTANTS, _STAYS = 4, 0.8  # By then, only a load has this share of it left.
 _BOUNCE_TIME = 0.15  # s; an arm that bounces off something comes back to it within this
 _FORGIVENESS = 0.5  # of the time in which all is well, taken off that count
 _LETTING_GO_TIME, _LETTING_GO_SHARE = 0.4, 0.5  # s, and of the contact
 _RELAXING_RATE = 10.0  # 1/s, at which the reference follows the arm
 _ON_COURSE = 0.002  # rad
 _MOVING = 0.05  # rad/s
-_SETTLING_TIME = 0.3  # s
 
 
 class ContactGuard:
     """Decides when the arm gives way. While it does, `share` is not zero."""
 
     def __init__(
-        self, arm: Arm, guide: Guide, compensation: Compensation, learner: DriveLearner, dt: float
+        self, arm: Arm, guide: Guide, compensation: Compensation, learner: DriveLearner
     ) -> None:
-        self._patience = max(_PATIENCE, _PATIENT_TICKS * dt)
         self._guide, self._compensation, self._learner = guide, compensation, learner
         self.force_limit = ForceLimit(arm, compensation, learner)
-        self._q: Vector = np.zeros(arm.dof)
+        self._weighing, self._standstill = (
+            Weighing(guide, compensation),
+            Standstill(arm.joint_scale),
+        )
+        self._strength = strength(arm)
+        self._q, self._first_contact = np.zeros((2, arm.dof))
+        self._patience = self._fading_time = _PATIENCE
         self.reset()
+
+    def configure(self, dt: float, bandwidth: float, force_limit: float) -> None:
+        """Wait as long as a loop of this period needs, with an estimate of this bandwidth."""
+        self._patience = max(_PATIENCE, _PATIENT_TICKS * dt, _PATIENT_TIME_CONSTANTS / bandwidth)
+        self._fading_time = _FADING_TIME_CONSTANTS / bandwidth
+        self.force_limit.newtons = force_limit
 
     def reset(self) -> None:
         """Forget any contact."""
         self.share = 0.0
-        self._failing_for = self._letting_go_for = self._bounce = self._age = 0.0
-        self._weighed = self._doubts = self._is_dragged = False
+        self._failing_for = self._letting_go_for = self._bounce = self._let_go_for = 0.0
+        self._doubts = self._is_dragged = False
+        self._weighing.reset()
+        self._standstill.reset()
         self.force_limit.reset()
 
     def check(self, q: Vector, elapsed: float) -> None:
@@ -55,8 +71,10 @@ class ContactGuard:
         if self._letting_go_for > 0:
             self._go_on_letting_go(q, elapsed)
             return
-        if not self._weighed:
-            self._weigh(elapsed)
+        if self.share:
+            self._weighing.interrupt()
+        else:
+            self._weighing.update(elapsed)
         if self.force_limit.newtons and not self._is_adrift:
             held_back = self._failing_for > 2 * _BOUNCE_TIME
             self._give_way(q, self.force_limit.share(elapsed, self._guide.is_new, held_back))
@@ -74,6 +92,14 @@ class ContactGuard:
             self._doubts = False
         if self._compensation.error < _ON_COURSE and not self.share:
             self._learner.trust()
+
+    def check_standstill(self, t: float, q: Vector, elapsed: float) -> None:
+        """Drop the goal of a law that has wound up nothing but its spring, if the arm stays put."""
+        if self._guide.goal is None or self._guide.arrival_time == np.inf or self.share:
+            return
+        if self._standstill.left_behind_for(q, self._guide.spline.at(t).q, elapsed) > _PATIENCE:
+            self._standstill.reset()
+            self._drop_goal()
 
     @property
     def teaches(self) -> bool:
@@ -97,34 +123,36 @@ class ContactGuard:
             self._guide.lose_track()  # Any goal is planned afresh, from where the arm is.
         self.share = share
 
-    def _weigh(self, elapsed: float) -> None:
-        """What it takes to hold the arm before its first goal is its own weight."""
-        self._age += elapsed
-        if self._guide.goal is not None or self._compensation.failing:
-            self._weighed = True
-        elif self._age > _SETTLING_TIME and self._compensation.error < _ON_COURSE / 2:
-            self._compensation.take_as_load()
-            self._weighed = True
-
     def _go_on_letting_go(self, q: Vector, elapsed: float) -> None:
         """An arm that something else was moving is left to it. One that only now sinks is not."""
+        self._let_go_for += elapsed
         self._is_dragged &= self._compensation.speed > _MOVING
         self._letting_go_for -= elapsed * (not self._is_dragged)
-        if self._letting_go_for <= 0:
+        # What a brake or a table takes fades with our effort. A load stays, and must be borne.
+        left, first = self._compensation.contact / self._strength, self._first_contact
+        is_load = self._let_go_for > self._fading_time and left @ first > _STAYS * (first @ first)
+        if self._letting_go_for <= 0 and not is_load:
             self._compensation.drop_contact()
+        if self._letting_go_for <= 0 or is_load:
+            self._letting_go_for = 0.0
             self._give_way(q, 0.0)
 
-    def _let_go(self, q: Vector) -> None:
+    def _drop_goal(self) -> None:
         warnings.warn(
             "The arm does not follow: it is blocked, too weak, or not obeying this controller. "
             "The controller lets go of its goal, and holds where the arm is.",
             ArmControlWarning,
             stacklevel=4,
         )
-        self._doubts, self._is_dragged = True, self._compensation.speed > _MOVING
-        self._learner.roll_back()
-        self.force_limit.reset()
         self._guide.set_goal(None)
         self._guide.lose_track()
+
+    def _let_go(self, q: Vector) -> None:
+        self._drop_goal()
+        self._doubts, self._is_dragged = True, self._compensation.speed > _MOVING
+        self._first_contact, self._let_go_for = self._compensation.contact / self._strength, 0.0
+        self._learner.roll_back()
+        self._weighing.interrupt()
+        self.force_limit.reset()
         self._give_way(q, _LETTING_GO_SHARE)
         self._letting_go_for, self._failing_for = _LETTING_GO_TIME, self._patience - _LESS_PATIENCE

@@ -87,7 +87,7 @@ class ForceLimit(Recompiled):
             lifted = self._advance(self._touch.place, tip) > -_WAY_IS_CLEAR
             if lifted and self._compensation.error < _FOLLOWING:
                 self._compensation.take_as_load()
-        elif self._advance(self._touch.place, tip) < -_CARRIED_OFF:
+        elif self._advance(self._touch.place, tip) < -_CARRIED_OFF and not self._has_eased(tip):
             self._pressing, self._bearing = False, True
         elif self._pressing:
             self._pressing = not new_goal and self._advance(self._stopped_at, tip) < _WAY_IS_CLEAR
@@ -108,6 +108,11 @@ class ForceLimit(Recompiled):
             ArmControlWarning,
             stacklevel=5,
         )
+
+    def _has_eased(self, tip: Tip) -> bool:
+        """Something soft pushes the arm a long way back too, but ever less hard."""
+        assert self._touch is not None
+        return tip.force < _TOUCHING * self._touch.force
 
     def _advance(self, start: Vector, tip: Tip) -> float:
         """Return how far the tip has gone along its force, in reaches."""

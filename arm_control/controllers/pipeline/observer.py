@@ -16,7 +16,7 @@ from arm_control.model import Arm
 _SLIDING = 0.03  # rad/s, above which a joint's friction is surely at its full value
 _STIRRED = 7e-4  # rad from its filtered position, which an encoder's flicker does not reach
 _SHAKING = 0.3  # rad/s
-_ABSURD = 1e30
+_ABSURD = 1e9
 
 
 class Last(NamedTuple):
@@ -40,6 +40,7 @@ class Filtered(NamedTuple):
     sliding: Vector
     set_aside: Vector  # what the estimate leaves out: the breakaway effort, or what threw a joint
     unexplained: Vector  # by the rigid body alone
+    earlier: Vector  # the same through a slower filter
     jitter: Vector  # the size of each step of that, which noise makes
     shaking: Vector  # the share of the time in which the speed is far from a smooth one
 
@@ -65,25 +66,25 @@ def smooth(
     share: Any,
 ) -> Filtered:
     """Move each filter by `share` of its way."""
-    qdd, unexplained = sensed
+    qdd, unexplained, sane = sensed
     steady = old.qd + old.qdd * (elapsed / maximum(share, 1e-3))
     shakes = less(_SHAKING * arm.joint_scale, abs(qd - steady))
     jitter = share * abs(unexplained - old.unexplained)
-    now = Filtered(
-        q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained, jitter, shakes
-    )
-    shares = Filtered._make([share] * len(now))._replace(jitter=share / 4, shaking=share / 4)
-    new = Filtered(*(lasting(a + part * (b - a)) for a, b, part in zip(old, now, shares)))
-    return new._replace(q=where(less(elapsed, _ABSURD**0.25), new.q, q))
+    quick = q, (last.qd + qd) / 2, qdd, last.sliding, last.breakaway, unexplained
+    slow = old.unexplained, jitter, shakes
+    steps = zip(old, (*quick, *slow), [share] * len(quick) + [share / 4] * len(slow))
+    new = Filtered(*(where(sane, lasting(a + part * (b - a)), a) for a, b, part in steps))
+    return new._replace(q=where(less(elapsed, _ABSURD), new.q, q))
 
 
 def sense(
     arm: Arm, model: Model, q: Vector, qd: Vector, last: Last, mean_q: Vector, elapsed: Any
-) -> tuple[Vector, Vector, Sample]:
-    """Return the last step's acceleration and unexplained effort, and a sample for the learner."""
+) -> tuple[tuple[Vector, Vector, Any], Sample]:
+    """Return what `smooth` takes of the last step, and a sample for the learning of drives."""
     midway, speed, qdd = (last.q + q) / 2, (last.qd + qd) / 2, (qd - last.qd) / elapsed
     rigid = model.effort(midway, speed, qdd, last.u - last.estimate)
-    sane = less(sum(abs(rigid)) + sum(abs(qdd)), _ABSURD)  # NaN would stay for ever.
+    # A wild number would stay in the filters for seconds, and NaN for ever.
+    sane = less(sum(abs(rigid)) + sum(abs(qdd)) + sum(abs(speed)) + sum(abs(q)), _ABSURD)
     unexplained, weight = last.u - rigid, arm.gravity_torque(midway)
 
     direction = where(less(speed, 0.0), -1.0, 1.0)
@@ -98,7 +99,7 @@ def sense(
     rate = (last.u - last.earlier_u) / elapsed
     terms = (qdd, speed, direction, moving, rigid - weight, weight, rate, net)
     sample = Sample(*(where(moving, term, 0.0) for term in terms))
-    return where(sane, qdd, 0.0), where(sane, unexplained, 0.0), sample
+    return (qdd, unexplained, sane), sample
 
 
 def free_inertia(arm: Arm, q: Vector, added: Vector) -> tuple[Vector, Vector]:

@@ -36,8 +36,8 @@ _JITTERS = 5.0  # noise is no wind-up
 # A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
 _OVERSPEED, _OUTRUNNING = 0.7, 0.25
 _LEAST_OVERSPEED = 0.3  # rad/s
-# Of a joint's strength: how much a wrong model's error changes in a radian, and the most it is.
-_WEIGHT_PER_RADIAN, _LIGHT_TOUCH = 0.25, 0.2
+_LIGHT_TOUCH = 0.2  # of a joint's strength: the most that a wrong model's error is
+_RISING = 0.05  # of a contact, by which it is ahead of its own slowly filtered value
 
 
 class Stall(NamedTuple):
@@ -70,11 +70,11 @@ class Joints(NamedTuple):
     saturated: Vector  # 1 where the effort is at its limit
 
 
-def weigh(carried: Vector, disturbance: Vector, joints: Joints, travel: Any) -> Vector:
-    """Return the part of the disturbance that is weight, which changes only with travel."""
+def weigh(carried: Vector, disturbance: Vector, joints: Joints, most: Vector) -> Vector:
+    """Return the part of the disturbance that is weight, which has changed by at `most`."""
     light = less(largest(abs(disturbance - carried) / joints.strength), _LIGHT_TOUCH)
     free = less(largest(abs(joints.error)), where(light, _FAR, _FAR / 10))
-    change = _WEIGHT_PER_RADIAN * joints.strength * travel * free
+    change = most * free
     return np.asarray(clip(disturbance, carried - change, carried + change))
 
 
@@ -119,15 +119,15 @@ def break_away(
     # Once it has shown its inertia, that jump is kept within its error.
     steepness = joints.inertia / (_TICKS_TO_ANSWER * minimum(elapsed, 1.0)) ** 3 + 1e-100
     known = less(_PROVEN, stall.travelled)
-    near = maximum(_NEAR, known * 2 * joints.friction / (steepness * _CAREFUL_TIME))
-    careful = known * less(stall.still_for, _CAREFUL_TIME)
+    slight = known * less(lag * steepness * _CAREFUL_TIME, 2 * joints.friction)  # so, slow to close
+    careful = maximum(known * less(stall.still_for, _CAREFUL_TIME), slight)
     # A joint that answers the effort as the model says has no need of more.
     seed = joints.inertia * _SEED * wanted
     unopposed = where(less(size, seed / 10), disturbance, stall.unopposed)
     lost = (disturbance - unopposed - filtered.set_aside / 2) * direction
     resists = less(-_JITTERS * filtered.jitter - 1e-100, lost)
     slow = less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
-    stuck = less(near, lag) * slow * resists
+    stuck = less(_NEAR, lag) * slow * resists
 
     # While one joint withstands the most, the others wait. Under a brake that is the heaviest, and
     # so the light ones never get an effort that would fling them.
@@ -137,6 +137,7 @@ def break_away(
     step = (size + seed) * growth
     step = minimum(step, joints.effort_rate * elapsed / 2)
     gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
+    gentle = where(slight, gentle / 3 * less(size * acts, 3 * joints.friction), gentle)
     waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
     grown = where(withstands, waited, minimum(size + gentle, 1.01 * most))
 
@@ -154,10 +155,13 @@ def break_away(
     ), acting
 
 
-def failing(stall: Stall, joints: Joints, resisted: Any) -> Any:
+def failing(stall: Stall, joints: Joints, contact: Vector, room: Vector, rise: Vector) -> Any:
     """Return 1 if some joint is getting no nearer to its reference, whatever is tried."""
     off = abs(joints.error)
     closing = less(maximum(_CREEP, abs(joints.wanted) / 4) * off, joints.mean_qd * joints.error)
+    # A load is what it is, but a brake or another controller resists the more, the more is tried.
+    grows = less(_RISING * contact * contact, rise * contact) + joints.saturated
+    resisted = largest(less(room, abs(contact)) * grows)
     hopeless = stall.exhausted + resisted * (less(_FAR, off) + joints.saturated * less(_FULL, off))
     return largest(less(0.0, hopeless) * (1 - closing))
 
