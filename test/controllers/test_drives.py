@@ -166,3 +166,26 @@ def test_only_defaults_scale_with_the_period(arm):
     assert make_controller("pd", arm, dt=0.004).params.kp == 400
     params = make_controller("pd", arm, dt=0.01, kv=40).params
     assert (params.kp, params.kv, params.disturbance_bandwidth) == (44.4, 40, 13.3)
+
+
+def test_a_cost_of_ones_own_moves_geared_joints_too(arm):
+    controller = make_controller("ilqr", arm, cost=lambda q, qd, u, reference: q - reference.q)
+    assert three_moves(controller, geared_plant(arm, DRIVES, engine="simulator"), seconds=2).passes
+
+
+def test_a_coarse_clock_teaches_no_armature(arm):
+    controller, plant = make_controller("pd", arm), Plant(arm)
+    for k in range(3000):
+        if k % 1000 == 0:
+            controller.set_goal(JointGoal(arm.home + 0.4 * (k != 1000)))
+        plant.step(controller.step(0.005 * (k // 5), plant.q, plant.qd))
+    own = 1 / np.linalg.inv(arm.mass_matrix(arm.home)).diagonal()
+    assert (controller.drives.armature < 0.3 * own).all()
+
+
+@pytest.mark.filterwarnings("ignore::arm_control.ArmControlWarning")
+def test_one_absurd_speed_is_soon_forgotten(arm):
+    controller, plant = make_controller("pd", arm), geared_plant(arm, DRIVES, engine="simulator")
+    close_loop(controller, plant, 0.1)
+    plant.step(controller.step(plant.t, plant.q, np.full(7, 1e60)))
+    assert np.abs(close_loop(controller, plant, 1.0).q - arm.home).max() < 0.05

@@ -172,3 +172,42 @@ def test_a_payload_is_still_held_after_letting_go(arm):
     controller.set_goal(JointGoal(arm.home))
     assert unobeyed(controller, 1.1, plant.q, start=plant.t).warned_at
     assert released(controller, plant, 1.1).travel < 0.1
+
+
+@pytest.mark.filterwarnings("error::arm_control.ArmControlWarning")
+def test_soft_gains_bear_a_payload_without_letting_go(arm, plant):
+    controller = make_controller("pd", arm, kp=100, kv=20, disturbance_bandwidth=5)
+    plant.wrench = np.array([0, 0, -25.0, 0, 0, 0])
+    np.testing.assert_allclose(close_loop(controller, plant, 8.0).q[-1], arm.home, atol=0.01)
+
+
+def test_a_payload_taken_on_at_rest_is_remembered(arm, plant):
+    controller = make_controller("pd", arm)
+    close_loop(controller, plant, 0.5)
+    plant.wrench = np.array([0, 0, -25.0, 0, 0, 0])
+    close_loop(controller, plant, 2.5)
+    controller.set_goal(JointGoal(arm.home + 0.4))
+    assert unobeyed(controller, 2.0, plant.q, start=plant.t).warned_at
+    assert released(controller, plant, 2.0).travel < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("pd", {"disturbance_estimate": False}),
+        ("osc", {"wrench": [0, 0, -1, 0, 0, 0]}),
+        ("spsa", {"cost": lambda q, qd, u, reference: q - reference.q}),
+    ],
+)
+def test_a_law_that_is_not_held_to_its_reference_notices_brakes_too(arm, name, options):
+    controller = make_controller(name, arm, velocity_limit=SPEED, **options)
+    controller.set_goal(JointGoal(arm.home + 0.5))
+    assert unobeyed(controller, 2.0, arm.home).warned_at
+    assert released(controller, Plant(arm), 2.0, 0.5).speed < 2 * SPEED
+
+
+def test_the_force_of_something_soft_is_not_taken_for_weight(arm):
+    controller = make_controller("pd", arm, force_limit=20, velocity_limit=SPEED)
+    controller.set_goal(PointGoal(below(arm, 0.3)))
+    forces = against_table(controller, Plant(arm), below(arm, 0.03)[2], 4.0, stiffness=400)
+    assert 10 < forces[-1] < 24

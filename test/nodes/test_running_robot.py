@@ -61,6 +61,8 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         every={"rate": RATE, "priority": 0},
         supervisor={"controllers": ["pd"]},
         watchdog={"command_topic": COMMANDS, "command_joints": order},
+        # A slow estimate makes it wait 4 s for the frozen watchdog, before it gives its goal up.
+        pd_controller={"disturbance_bandwidth": 4.0},
     )
     plant = Plant(arm, 1 / RATE, PlantParams(initial_position=START, mass_scale=1.1))
     with (

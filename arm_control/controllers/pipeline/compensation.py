@@ -261,16 +261,11 @@ class Compensation(Recompiled):
         error = (q_ref - q) / unit
         leash = _leash(settings, where(less(error, 0.0), filtered.qd, -filtered.qd) / unit) * unit
         q_ref = clip(q_ref, q - leash, q + leash)
-        tries, speed = (
-            less(0.0, rate) * where(yielding, 0.0, 1.0),
-            (qd_ref + rate * (q_ref - q)) / unit,
-        )
-        # Where the law has a place of its own, the acceleration that it asked for says how far off.
-        law = last.u - output.load
-        asked = self._arm._kernels.loaded_dynamics(last.q, last.qd, law, drives.armature) / unit
-        own_speed = last.qd / unit + where(less(elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)
+        speed = (qd_ref + rate * (q_ref - q)) / unit
+        own_speed, own_error = self._own_aim(last, output, drives, qd, rate, elapsed)
         speed = where(settings.pulls, speed, own_speed)
-        error = where(settings.pulls + 1 - less(0.0, rate), error, own_speed / (rate + 1e-9))
+        error = where(settings.pulls + 1 - less(0.0, rate), error, own_error)
+        tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
         joints = Joints(
             filtered.q / unit,
             qd / unit,
@@ -324,6 +319,18 @@ class Compensation(Recompiled):
         )
         found = carried, contact, failing, largest(abs(error))
         return *map(np.array, records), *found, low - load, high - load, q_ref
+
+    def _own_aim(
+        self, last: Last, output: Output, drives: Drives, qd: Vector, rate: Vector, elapsed: Any
+    ) -> tuple[Vector, Vector]:
+        """For a law with a place of its own, tell a speed and an error from what it last asked.
+
+        That is a rough guess, so only a joint that stands still is taken to be off.
+        """
+        unit, law = self._arm.joint_scale, last.u - output.load
+        asked = self._arm._kernels.loaded_dynamics(last.q, last.qd, law, drives.armature)
+        speed = (last.qd + where(less(elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)) / unit
+        return speed, speed / (rate + 1e-9) * less(abs(qd), _SLIDING * unit)
 
 
 def _leash(settings: Settings, retreat: Vector) -> Vector:

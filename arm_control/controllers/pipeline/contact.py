@@ -30,7 +30,7 @@ _BOUNCE_TIME = 0.15  # s; an arm that bounces off something comes back to it wit
 _FORGIVENESS = 0.5  # of the time in which all is well, taken off that count
 _LETTING_GO_TIME, _LETTING_GO_SHARE = 0.4, 0.5  # s, and of the contact
 _RELAXING_RATE = 10.0  # 1/s, at which the reference follows the arm
-_ON_COURSE = 0.002  # rad
+_ON_COURSE, _LOST = 0.002, 100.0  # rad
 _MOVING = 0.05  # rad/s
 
 
@@ -59,7 +59,7 @@ class ContactGuard:
 
     def reset(self) -> None:
         """Forget any contact."""
-        self.share = 0.0
+        self.share = self._earlier_error = 0.0
         self._failing_for = self._letting_go_for = self._bounce = self._let_go_for = 0.0
         self._doubts = self._is_dragged = False
         self._weighing.reset()
@@ -81,16 +81,21 @@ class ContactGuard:
         elif self._compensation.is_touching:  # The limit has just been taken away.
             self.force_limit.reset()
             self._give_way(q, 0.0)
+        error = min(self._compensation.error, _LOST)
+        self._earlier_error += (error - self._earlier_error) * min(elapsed / _BOUNCE_TIME, 1.0)
+        gaining = error < self._earlier_error - _ON_COURSE
         self._bounce = _BOUNCE_TIME if self._compensation.failing else self._bounce - elapsed
         if self._bounce > 0 and not self.share:
             self._failing_for += elapsed
-            if self._failing_for > self._patience:
+            if self._failing_for > self._patience and gaining:  # Its motors are only weak.
+                self._failing_for = self._patience / 2
+            elif self._failing_for > self._patience:
                 self._let_go(q)
         elif self._failing_for > 0:
             self._failing_for -= _FORGIVENESS * elapsed
         else:
             self._doubts = False
-        if self._compensation.error < _ON_COURSE and not self.share:
+        if error < _ON_COURSE and not self.share:
             self._learner.trust()
 
     def check_standstill(self, t: float, q: Vector, elapsed: float) -> None:
