@@ -58,6 +58,7 @@ def test_a_path_or_a_file_url_names_a_robot(package, monkeypatch):
 
 def test_a_package_url_is_found_installed_or_as_source(package, tmp_path, monkeypatch):
     url = "package://my_arm/urdf/arm.urdf"
+    monkeypatch.chdir(tmp_path.anchor)  # Folders beside the checkout might hold it.
     with pytest.raises(ArmControlError, match="Package 'my_arm' was not found"):
         load_robot(url)
     assert resolve_url(url, near=package / "urdf") == package / "urdf/arm.urdf"
