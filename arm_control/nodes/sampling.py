@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Vector
+from arm_control.motion.turns import whole_turns
 from arm_control.nodes import qos
 from arm_control.nodes.base import state_topic
 from arm_control.nodes.conversions import NANOSECONDS, to_nanoseconds
@@ -168,7 +169,7 @@ class StateAssembler:
 def _travel(start: Vector, end: Vector) -> Vector:
     """Return `end - start`, but for the whole turn by which a wrapping driver's report jumps."""
     change = end - start
-    return change - 2 * np.pi * np.rint(change / (2 * np.pi))
+    return change - whole_turns(change)
 
 
 class StateSampler:
