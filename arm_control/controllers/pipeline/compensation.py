@@ -266,6 +266,7 @@ class Compensation(Recompiled):
         speed = where(settings.pulls, speed, own_speed)
         error = where(settings.pulls + 1 - less(0.0, rate), error, own_error)
         tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
+        sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         joints = Joints(
             filtered.q / unit,
             qd / unit,
@@ -277,6 +278,7 @@ class Compensation(Recompiled):
             settings.effort_rate,
             *free_inertia(self._arm, q, drives.armature),
             drives.friction,
+            sliding,
             self._strength,
             less(effort * (1 - 1e-9), abs(last.u)),
         )
@@ -292,7 +294,7 @@ class Compensation(Recompiled):
         filtered = filtered._replace(set_aside=where(thrown, contact, filtered.set_aside))
         wanted = disturbance - filtered.set_aside
         stalled = stall.watch(stalled, joints, wanted, minimum(elapsed, 0.1), thrown)
-        stalled, breakaway = stall.break_away(stalled, joints, disturbance, filtered, elapsed)
+        stalled, breakaway = stall.break_away(stalled, joints, disturbance, last, filtered, elapsed)
         room = stall.room_to_wind_up(joints, filtered.jitter)
         estimate = stall.bounded(wanted, stalled, room) * settings.estimates
         estimate = where(
@@ -300,7 +302,6 @@ class Compensation(Recompiled):
         )
         stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
 
-        sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         # An arm that eases off a contact slides backwards, and friction holds part of the force.
         sliding = where(yielding, -contact / (abs(contact) + drives.friction / 2 + 1e-100), sliding)
         drag = drives.damping * (

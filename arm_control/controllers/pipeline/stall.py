@@ -14,7 +14,7 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.codegen import clip, largest, less, maximum, minimum, where
-from arm_control.controllers.pipeline.observer import Filtered, lasting
+from arm_control.controllers.pipeline.observer import Filtered, Last, lasting
 
 _NEAR = 3e-4  # rad, within which a joint has arrived
 _FULL = 1e-3  # rad of error, from which the breakaway effort acts in full
@@ -29,6 +29,7 @@ _CAREFUL_TIME = 1.0  # s
 _HASTE = 0.015  # rad
 _EXHAUSTED = 30.0  # times the most that acts: what it would grow to in the time that it is given
 _SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
+_BEGINNING = 0.01  # of the friction, by which its feedforward rises in a tick as a move begins
 _SHARE_OF_STRENGTH = 0.25
 _CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
 _WIND_UP, _WIND_UP_RATE = 15.0, 12.0  # rad/s², and the same in speed limits for a slow arm
@@ -66,6 +67,7 @@ class Joints(NamedTuple):
     inertia: Vector  # the effort for 1 rad/s², with the other joints free
     least_inertia: Vector  # the effort that gives any joint 1 rad/s²
     friction: Vector  # as far as it is known
+    sliding: Vector  # the share of that which is fed forward, from -1 to 1
     strength: Vector
     saturated: Vector  # 1 where the effort is at its limit
 
@@ -82,7 +84,9 @@ def is_thrown(joints: Joints, contact: Vector) -> Any:
     """Return 1 if the effort that a contact wound up drives some joint too fast."""
     top = maximum(abs(joints.wanted) + _OUTRUNNING * joints.speed_limit, _LEAST_OVERSPEED)
     too_quick = less(maximum(top, _OVERSPEED * joints.speed_limit), abs(joints.qd))
-    return largest(too_quick * less(0.0, joints.closing_rate) * less(0.0, joints.qd * contact))
+    power = joints.qd * contact
+    driven = largest(too_quick * less(0.0, joints.closing_rate) * less(0.0, power))
+    return driven * less(0.0, sum(power))
 
 
 def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, thrown: Any) -> Stall:
@@ -102,13 +106,16 @@ def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, throw
 
 
 def break_away(
-    stall: Stall, joints: Joints, disturbance: Vector, filtered: Filtered, elapsed: Any
+    stall: Stall, joints: Joints, disturbance: Vector, last: Last, filtered: Filtered, elapsed: Any
 ) -> tuple[Stall, Vector]:
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
     direction = where(less(joints.wanted, 0.0), -1.0, 1.0)
     wanted = minimum(abs(joints.wanted), joints.speed_limit)
     lag, excess = joints.error * direction, joints.qd * direction - wanted - _CREEP
-    size = maximum(stall.breakaway * direction, 0.0)
+    # As a move begins, the friction that is fed forward takes the place of what acted.
+    begins = (joints.sliding - last.sliding) * direction
+    left = last.breakaway * direction - joints.friction * begins
+    size = maximum(where(less(_BEGINNING, begins), left, stall.breakaway * direction), 0.0)
     # It fades as the joint arrives, so that friction stops a light one short of overshooting.
     acts = minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
     obeys = less(4 * _CREEP, largest(abs(joints.mean_qd)))  # Then no brake is on.
@@ -138,6 +145,11 @@ def break_away(
     step = minimum(step, joints.effort_rate * elapsed / 2)
     gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
     gentle = where(slight, gentle / 3 * less(size * acts, 3 * joints.friction), gentle)
+    # Friction that is known holds the joint against this much, so there is no jump to fear.
+    pushing = maximum((disturbance - filtered.set_aside) * direction, 0.0)
+    spare = maximum(joints.friction * (1 - abs(joints.sliding)) - pushing, 0.0)
+    harmless = known * spare / maximum(acts, _NEAR / _FULL)
+    gentle = maximum(gentle, minimum(step, harmless - size))
     waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
     grown = where(withstands, waited, minimum(size + gentle, 1.01 * most))
 
@@ -145,6 +157,7 @@ def break_away(
     too_quick = maximum(excess, 0.0)
     fading = _DECAY + _CUT * minimum(too_quick / (wanted + _CREEP), 1.0)
     shrunk = minimum(size, most) * (1 - minimum(fading * elapsed, 0.5))
+    shrunk = maximum(shrunk, minimum(size, harmless) * less(_NEAR, lag) * (1 - slow + stuck))
     shrunk = maximum(shrunk - too_quick * joints.inertia / (2 * elapsed), 0.0)
 
     exhausted = maximum(stall.exhausted, less(_EXHAUSTED * most, size))
