@@ -52,7 +52,13 @@ class ControllerParams(LimitParams):
     """The parameters of every controller."""
 
     acceleration_limit: PerJoint = param(
-        ACCELERATION, "rad/s²", "Largest planned acceleration.", low=1e-3, high=1e4, per_joint=True
+        ACCELERATION,
+        "rad/s²",
+        "Largest planned acceleration.",
+        low=1e-3,
+        high=1e4,
+        per_joint=True,
+        rate_power=1,
     )
     effort_rate_limit: PerJoint = param(
         0.0, "N m/s", "Quickest change of effort. Zero: no limit.", low=0, per_joint=True
@@ -115,7 +121,7 @@ class Controller:
         gains = Gains(self.Params.from_values(self.Params.defaults_at(dt) | params), arm.limits)
         self._rigid_arm: Arm = arm  # While the law runs, `arm` is a `GearedArm`.
         self._guide: Guide = Guide(arm, gains.limits, self.seed)
-        self._compensation: Compensation = Compensation(arm, self._predictor)
+        self._compensation: Compensation = Compensation(arm, self._predictor, self.dt)
         self._drive_learner: DriveLearner = DriveLearner(arm, self.dt)
         self._contact_guard: ContactGuard = ContactGuard(
             arm, self._guide, self._compensation, self._drive_learner

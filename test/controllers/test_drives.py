@@ -162,6 +162,23 @@ def test_100_hz_with_two_steps_of_delay_is_stable(arm, name, geared):
     assert verdict.hunting < 0.2
 
 
+@pytest.mark.parametrize("name", FOLLOWERS)
+def test_at_100_hz_known_friction_costs_no_accuracy(tmp_path, name):
+    (path := tmp_path / "light.urdf").write_text(light_arm(friction=0.12))
+    arm = Arm.from_urdf(path)
+    assert three_moves(make_controller(name, arm, dt=0.01), Plant(arm, 0.01)).miss < 0.25
+
+
+def test_at_100_hz_a_delay_does_not_make_quick_moves_ring():
+    arm, start = geared_arm("fr3"), np.array([0, -0.4, 0, -2, 0, 1.6, 0.7])
+    controller = make_controller("lqr", arm, dt=0.01)
+    plant = Plant(arm, 0.01, PlantParams(initial_position=tuple(start), delay=0.02))
+    for step in np.linspace(0.4, 0.7, 6):
+        controller.reset()
+        plant.reset()
+        assert three_moves(controller, plant, step).stray < 0.3
+
+
 def test_only_defaults_scale_with_the_period(arm):
     assert make_controller("pd", arm, dt=0.004).params.kp == 400
     params = make_controller("pd", arm, dt=0.01, kv=40).params

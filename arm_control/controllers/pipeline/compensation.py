@@ -26,6 +26,7 @@ from arm_control.controllers.pipeline.drives import Drives, strength
 from arm_control.controllers.pipeline.observer import (
     Filtered,
     Last,
+    allow_for_delay,
     free_inertia,
     lasting,
     sense,
@@ -72,8 +73,8 @@ class Compensation(Recompiled):
     it spends on its surroundings: the disturbance, less what it has been found to carry.
     """
 
-    def __init__(self, arm: Arm, model: Model) -> None:
-        self._arm, self._model, self._strength = arm, model, strength(arm)
+    def __init__(self, arm: Arm, model: Model, dt: float) -> None:
+        self._arm, self._model, self._dt, self._strength = arm, model, dt, strength(arm)
         self._settings = np.zeros((len(Settings._fields), arm.dof))
         self.set_contact(None)
         self._compile()
@@ -239,6 +240,7 @@ class Compensation(Recompiled):
         last, filtered = Last(*np.asarray(rows)), Filtered(*np.asarray(old))
         elapsed = maximum(elapsed, 1e-9)
         sensed, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
+        sensed = sensed[0], allow_for_delay(sensed[1], last, self._dt), sensed[2]
         filtered = smooth(self._arm, filtered, q, qd, last, sensed, elapsed, share)
         return np.array(filtered), np.array(sample).T, largest(filtered.shaking)
 

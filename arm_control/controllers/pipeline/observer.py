@@ -16,6 +16,7 @@ from arm_control.model import Arm
 _SLIDING = 0.03  # rad/s, above which a joint's friction is surely at its full value
 _STIRRED = 7e-4  # rad from its filtered position, which an encoder's flicker does not reach
 _SHAKING = 0.3  # rad/s
+_SLOW_PERIOD = 0.004  # s
 _ABSURD = 1e9
 
 
@@ -100,6 +101,15 @@ def sense(
     terms = (qdd, speed, direction, moving, rigid - weight, weight, rate, net)
     sample = Sample(*(where(moving, term, 0.0) for term in terms))
     return (qdd, unexplained, sane), sample
+
+
+def allow_for_delay(unexplained: Vector, last: Last, dt: float) -> Vector:
+    """In a slow loop, take a moving arm to answer partly to the effort before the last.
+
+    A late effort passes for a disturbance. Fed back, that makes a quick move ring at 100 Hz.
+    """
+    steps = min(max(dt - _SLOW_PERIOD, 0.0) / (3 * _SLOW_PERIOD), 0.5)
+    return unexplained - steps * largest(abs(last.sliding)) * (last.u - last.earlier_u)
 
 
 def free_inertia(arm: Arm, q: Vector, added: Vector) -> tuple[Vector, Vector]:
