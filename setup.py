@@ -72,8 +72,11 @@ setup(
         "console_scripts": [
             "arm-control = arm_control.cli.main:main",
             "viewer = arm_control.viewer.__main__:main",
-            *(f"{name} = arm_control.nodes.{name}:main" for name in NODES),
-            *(f"{name}_controller = arm_control.nodes.controller:main" for name in CONTROLLERS),
+            *(f"{name} = arm_control.nodes.{name}.node:main" for name in NODES),
+            *(
+                f"{name}_controller = arm_control.nodes.controller.node:main"
+                for name in CONTROLLERS
+            ),
         ],
     },
     distclass=DistributionWithInterfaces,

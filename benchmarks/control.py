@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_are
 from arm_control import make_controller
 from arm_control.arrays import Vector
 from arm_control.controllers import Reference
-from arm_control.controllers.ilqr_solver import Problem, Solver
+from arm_control.controllers.ilqr.solver import Problem, Solver
 from arm_control.model.inverse_kinematics import finish
 from benchmarks.harness import Contender, Race
 from benchmarks.robots import Subject

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
+from arm_control.bringup.graph import Graph, describe_graph
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import seconds
 from arm_control.errors import ArmControlError
-from arm_control.nodes.graph import Graph, describe_graph
-from arm_control.nodes.priority import urgent
+from arm_control.nodes.common.priority import urgent
 from benchmarks import loop_graph, loop_latency
 
 _PARTS = ("latency", "rate", "memory")

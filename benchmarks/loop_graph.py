@@ -12,14 +12,14 @@ from pathlib import Path
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import SetBool
 
+from arm_control.bringup.client import Client, connect
+from arm_control.bringup.graph import Graph, NodeSpec
+from arm_control.bringup.processes import Processes
 from arm_control.cli.main import RunFailedError
-from arm_control.cli.processes import Processes
-from arm_control.experiments.tasks import SETTLING_TIME, Leg
-from arm_control.nodes import qos
-from arm_control.nodes.client import Client, connect
-from arm_control.nodes.conversions import to_nanoseconds
-from arm_control.nodes.graph import Graph, NodeSpec
-from arm_control.nodes.priority import background
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import to_nanoseconds
+from arm_control.nodes.common.priority import background
+from arm_control.tasks.catalogue import SETTLING_TIME, Leg
 from benchmarks.loop_latency import PATIENCE_S, show
 
 _POLL_S = 0.05

@@ -16,17 +16,17 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
+from arm_control.bringup.graph import Graph, NodeSpec
+from arm_control.bringup.processes import Processes
 from arm_control.cli.main import RunFailedError
-from arm_control.cli.processes import Processes
-from arm_control.experiments.tasks import SETTLING_TIME, Leg
 from arm_control.model import Arm
-from arm_control.nodes import qos
-from arm_control.nodes.conversions import NANOSECONDS, to_stamp
-from arm_control.nodes.goal_messages import to_goal_message
-from arm_control.nodes.graph import Graph, NodeSpec
-from arm_control.nodes.inbox import Inbox, Waiter
-from arm_control.nodes.priority import urgent
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
+from arm_control.nodes.common.goal_messages import to_goal_message
+from arm_control.nodes.common.inbox import Inbox, Waiter
+from arm_control.nodes.common.priority import urgent
 from arm_control.simulation import Plant, PlantParams
+from arm_control.tasks.catalogue import SETTLING_TIME, Leg
 from arm_control_interfaces.msg import Goal
 
 PERIOD_S = 0.001

@@ -23,8 +23,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.utilities import prefix_namespace
 
-from arm_control.nodes.graph import DIRECTORY, ENVIRONMENT, describe_graph
-from arm_control.nodes.rviz import has_display
+from arm_control.bringup.graph import DIRECTORY, ENVIRONMENT, describe_graph
+from arm_control.bringup.rviz import has_display
 
 # Name: default and description. An empty value leaves the choice to the parameter files.
 ARGUMENTS = {

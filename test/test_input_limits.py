@@ -14,11 +14,11 @@ from support.urdf_text import link, robot, serial
 
 from arm_control.description import build_chain, load_robot, parse_urdf
 from arm_control.errors import ArmControlError
-from arm_control.experiments.parameter_file import read_parameter_file
-from arm_control.experiments.settings import load_settings
-from arm_control.experiments.waypoint_file import read_waypoints
 from arm_control.model import Arm
 from arm_control.motion.goals import JointGoal, TrajectoryGoal
+from arm_control.settings.overlay import load_settings
+from arm_control.settings.parameter_file import read_parameter_file
+from arm_control.tasks.waypoint_file import read_waypoints
 
 MEMORY_BYTES = 2**30
 CPU_SECONDS = 30  # for all cases together; unlike wall time, it does not grow with the load

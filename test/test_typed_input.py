@@ -31,7 +31,7 @@ def test_no_name_reaches_generated_code_a_shell_or_a_path(tmp_path, monkeypatch,
     assert sorted(path.name for path in tmp_path.iterdir()) == ["odd.urdf", "plain.urdf"]
     if find_compiler() is None:
         pytest.skip("needs a C compiler")
-    odd, plain = (Arm.from_urdf(name)._kernels for name in ("odd.urdf", "plain.urdf"))
+    odd, plain = (Arm.from_urdf(name).kernels for name in ("odd.urdf", "plain.urdf"))
     for name in ("pose", "jacobian", "mass_matrix", "gravity_torque"):
         first, second = getattr(odd, name).native, getattr(plain, name).native
         assert first.single.symbol == second.single.symbol  # which also names the cached file

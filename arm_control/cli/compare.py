@@ -14,12 +14,12 @@ from arm_control.cli.status import StatusLine, console, table
 from arm_control.controllers import controller_class
 from arm_control.experiments.arm_sources import arm_files
 from arm_control.experiments.comparison import HEADER, Comparison, compare
-from arm_control.experiments.output import check_distinct, check_writable, write_atomically
-from arm_control.experiments.plots import require_matplotlib
-from arm_control.experiments.report import html_report
+from arm_control.experiments.reports.html_report import html_report
+from arm_control.experiments.reports.plots import require_matplotlib
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import check_task_name, task_names
-from arm_control.experiments.waypoint_file import read_text
+from arm_control.files.output import check_distinct, check_writable, write_atomically
+from arm_control.tasks.catalogue import check_task_name, task_names
+from arm_control.tasks.waypoint_file import read_text
 
 CONTROLLERS = ("pd", "osc", "lqr", "ilqr", "spsa", "fdsa")
 

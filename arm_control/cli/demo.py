@@ -12,7 +12,7 @@ from arm_control.cli.graph_options import add_graph_arguments, graph_from
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import print_json, seconds
 from arm_control.cli.status import console, millimetres, table
-from arm_control.experiments.tasks import Leg, check_task_name
+from arm_control.tasks.catalogue import Leg, check_task_name
 
 if TYPE_CHECKING:
     from arm_control.cli.session import Session

@@ -7,10 +7,10 @@ import importlib.util
 import warnings
 from typing import Any
 
+from arm_control.bringup.graph import Graph, describe_graph, installed_program
+from arm_control.bringup.rviz import has_display
 from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given
 from arm_control.errors import ArmControlError, ArmControlWarning
-from arm_control.nodes.graph import Graph, describe_graph, installed_program
-from arm_control.nodes.rviz import has_display
 
 _GRAPH_FLAGS = ("plant", "namespace", "state_topic", "frame_prefix", "use_sim_time", "rviz_config")
 

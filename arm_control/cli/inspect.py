@@ -14,8 +14,8 @@ from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given,
 from arm_control.cli.status import console, table
 from arm_control.errors import ArmControlError
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import check_task_name
 from arm_control.model import AXES, Arm, Limits, axis_rows, rank_and_manipulability
+from arm_control.tasks.catalogue import check_task_name
 
 _logger = logging.getLogger("arm_control")
 

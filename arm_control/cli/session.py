@@ -11,14 +11,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
+from arm_control.bringup.client import Client, Counters, connect
+from arm_control.bringup.graph import Graph
+from arm_control.bringup.processes import Processes
+from arm_control.bringup.running_robot import DRIVEN
 from arm_control.cli.main import BAD_INPUT, RunFailedError
-from arm_control.cli.processes import Processes
 from arm_control.cli.status import StatusLine, millimetres
 from arm_control.errors import ArmControlError
-from arm_control.nodes.client import Client, Counters, connect
-from arm_control.nodes.graph import Graph
-from arm_control.nodes.priority import background
-from arm_control.nodes.running_robot import DRIVEN
+from arm_control.nodes.common.priority import background
 
 _POLL_S = 0.05
 _DISCOVERY_S = 1.0  # to hear of a graph that is already running

@@ -13,13 +13,13 @@ from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given,
 from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
 from arm_control.experiments.arm_sources import arm_files
-from arm_control.experiments.columns import as_csv
 from arm_control.experiments.metrics import SETTLED_WITHIN, Metrics, measure
-from arm_control.experiments.output import check_distinct, write_atomically
-from arm_control.experiments.plots import FORMATS, plot, require_matplotlib
+from arm_control.experiments.reports.csv_file import as_csv
+from arm_control.experiments.reports.plots import FORMATS, plot, require_matplotlib
 from arm_control.experiments.run import Recording, leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import check_task_name, task_names
+from arm_control.files.output import check_distinct, write_atomically
+from arm_control.tasks.catalogue import check_task_name, task_names
 
 _logger = logging.getLogger("arm_control")
 

@@ -16,11 +16,11 @@ from arm_control.cli.options import SCENARIO_FLAGS, add_shared_arguments, given,
 from arm_control.cli.status import StatusLine, console, millimetres, table
 from arm_control.errors import ArmControlError
 from arm_control.experiments.arm_sources import arm_files
-from arm_control.experiments.output import check_distinct, write_atomically
-from arm_control.experiments.tasks import check_task_name
 from arm_control.experiments.tuning.problem import Problem, Request, Scores
 from arm_control.experiments.tuning.tuned_file import tuned_file
 from arm_control.experiments.tuning.workers import usable_cores
+from arm_control.files.output import check_distinct, write_atomically
+from arm_control.tasks.catalogue import check_task_name
 
 if TYPE_CHECKING:
     from arm_control.experiments.tuning.study import Study

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from arm_control.arrays import Array, Vector, as_floats, checked
 from arm_control.codegen import Kernel
 from arm_control.controllers.gains import UNLIMITED, Gains
+from arm_control.controllers.pipeline.clock import longest_gap
 from arm_control.controllers.pipeline.compensation import CLOSING_RATE, Compensation, Settings
 from arm_control.controllers.pipeline.contact import ContactGuard
 from arm_control.controllers.pipeline.drives import DriveLearner, Drives
@@ -27,12 +28,11 @@ from arm_control.controllers.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, LimitParams, Limits
 from arm_control.motion import Goal, Reference
-from arm_control.motion.guide import Guide
-from arm_control.motion.timing import ACCELERATION, SPEED_IF_UNSET
+from arm_control.motion.reference_generator import ReferenceGenerator
+from arm_control.motion.time_scaling import ACCELERATION, SPEED_IF_UNSET
 from arm_control.motion.turns import Unwrapper
 from arm_control.parameters import PerJoint, for_each_joint, param
 
-_LONGEST_GAP = 0.1  # s between states, past which the last one says nothing of this one
 _QUICKEST_CLOSING = 50.0  # 1/s
 _HOLDING_RATE = 20.0  # rad/s, of the spring that stands in for a law that has failed
 
@@ -120,7 +120,7 @@ class Controller:
         self.arm, self.dt, self.seed = arm, float(dt), int(seed)
         gains = Gains(self.Params.from_values(self.Params.defaults_at(dt) | params), arm.limits)
         self._rigid_arm: Arm = arm  # While the law runs, `arm` is a `GearedArm`.
-        self._guide: Guide = Guide(arm, gains.limits, self.seed)
+        self._guide: ReferenceGenerator = ReferenceGenerator(arm, gains.limits, self.seed)
         self._compensation: Compensation = Compensation(arm, self._predictor, self.dt)
         self._drive_learner: DriveLearner = DriveLearner(arm, self.dt)
         self._contact_guard: ContactGuard = ContactGuard(
@@ -130,7 +130,7 @@ class Controller:
         self._nothing_learned: Array = np.zeros((len(Drives._fields), arm.dof))
         self._compiled_names: set[str] = set()  # the attributes that a copy must make anew
         self._zeros: Vector = np.zeros(arm.dof)
-        self._longest_gap: float = max(_LONGEST_GAP, 5 * self.dt)
+        self._longest_gap: float = longest_gap(self.dt)
         self._last_time: float = -math.inf
         self._observed: int = 0  # how many of another controller's efforts have been seen
         self._adopt(gains)
@@ -237,6 +237,11 @@ class Controller:
         return self._guide.spline.at(float(t))
 
     @property
+    def active_goal(self) -> Goal | None:
+        """The goal that is followed. None if there is none, or if it has been dropped."""
+        return self._guide.goal
+
+    @property
     def arrival_time(self) -> float:
         """When the reference comes to rest at the goal. Infinite until it has been planned."""
         return self._guide.arrival_time
@@ -278,7 +283,7 @@ class Controller:
     def _prepare_model(self) -> None:
         """Compile what a law in plain Python may ask of the arm."""
         for name in ("pose", "jacobian", "mass_matrix", "forward_dynamics"):
-            getattr(self.arm._kernels, name).prepare()
+            getattr(self.arm.kernels, name).prepare()
 
     def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         """Return the reference for this tick."""
@@ -319,7 +324,7 @@ class Controller:
 
     def _compile_law(self) -> None:
         for name in ("inverse_dynamics", "gravity_torque", "loaded_dynamics"):
-            getattr(self.arm._kernels, name).prepare()
+            getattr(self.arm.kernels, name).prepare()
         before = dict(vars(self))
         self._law = self._torque
         self._prepare()

@@ -104,7 +104,7 @@ class Lqr(SamplingController):
     def _acceleration(self, q: Vector, qd: Vector, u: Vector, armature: Vector) -> Vector:
         if self._black_box:
             return self._black_box.acceleration(q, qd, u)
-        return self.arm._kernels.loaded_dynamics(q, qd, u, armature)
+        return self.arm.kernels.loaded_dynamics(q, qd, u, armature)
 
     def _closing_rate(self, params: Any) -> Any:
         return closing_rate(params.position_weight, params.velocity_weight)

@@ -72,8 +72,8 @@ class Osc(Controller):
         whole, mass = np.asarray(arm.jacobian(state.q)), arm.mass_matrix(state.q)
         inverse = solve_positive(mass, np.eye(arm.dof))
         posture = self._posture(state, reference, inverse)
-        pose, twist, drift = arm._kernels.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
-        target, target_twist, target_acceleration = arm._kernels.tip_motion(*reference)
+        pose, twist, drift = arm.kernels.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
+        target, target_twist, target_acceleration = arm.kernels.tip_motion(*reference)
         wanted = (
             target_acceleration
             + params.kp * pose_error(target, pose)

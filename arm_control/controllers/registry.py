@@ -17,9 +17,9 @@ _BUILT_IN = {
     "pd": "pd:Pd",
     "osc": "osc:Osc",
     "lqr": "lqr:Lqr",
-    "ilqr": "ilqr:Ilqr",
-    "spsa": "spsa:Spsa",
-    "fdsa": "fdsa:Fdsa",
+    "ilqr": "ilqr.controller:Ilqr",
+    "spsa": "search.spsa:Spsa",
+    "fdsa": "search.fdsa:Fdsa",
     "gravity_compensation": "gravity_compensation:GravityCompensation",
 }
 

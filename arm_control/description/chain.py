@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from arm_control.arrays import Array, Vector, as_floats, checked
-from arm_control.description.fields import MAX_MAGNITUDE
 from arm_control.description.robot import Inertial, Joint, Mimic, Robot
 from arm_control.description.tips import evident_tip
 from arm_control.description.transforms import inverse, rigid, rotation_with_z_along, snapped
+from arm_control.description.xml.fields import MAX_MAGNITUDE
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 MAX_BODIES = 100

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from arm_control.description.fields import MAX_MAGNITUDE, Fields
 from arm_control.description.robot import Joint, Mimic
 from arm_control.description.rotors import with_franka_rotor
 from arm_control.description.stated_limits import RATES, with_rates, with_soft_limits
+from arm_control.description.xml.fields import MAX_MAGNITUDE, Fields
 from arm_control.errors import suggest
 
 _KINDS = ("revolute", "continuous", "prismatic", "fixed", "floating", "planar")

@@ -15,11 +15,11 @@ from pathlib import Path
 import yaml
 
 from arm_control.description.chain import Chain
-from arm_control.description.document import decode_bytes, read_file
-from arm_control.description.fields import as_number
 from arm_control.description.locations import resolve_url
 from arm_control.description.robot import Joint
 from arm_control.description.stated_limits import narrowed, tightened
+from arm_control.description.xml.document import decode_bytes, read_file
+from arm_control.description.xml.fields import as_number
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 MAX_BYTES = 256 * 1024

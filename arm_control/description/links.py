@@ -6,8 +6,8 @@ import contextlib
 
 import numpy as np
 
-from arm_control.description.fields import Fields
 from arm_control.description.robot import Box, Cylinder, Inertial, Link, Mesh, Sphere, Visual
+from arm_control.description.xml.fields import Fields
 from arm_control.errors import ArmControlError
 
 Palette = dict[str, tuple[float, ...]]

@@ -14,12 +14,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from arm_control.description.document import decode, parse_xml, read_file
-from arm_control.description.expansion import expand
-from arm_control.description.leftovers import drop_leftovers, first_xacro_element
 from arm_control.description.locations import resolve_url, share_directory
 from arm_control.description.robot import Robot
 from arm_control.description.urdf import read_robot
+from arm_control.description.xml.document import decode, parse_xml, read_file
+from arm_control.description.xml.expansion import expand
+from arm_control.description.xml.leftovers import drop_leftovers, first_xacro_element
 from arm_control.errors import ArmControlError, ArmControlWarning, suggest
 
 SHIPPED_ARMS = ("two_link", "three_link", "seven_link")

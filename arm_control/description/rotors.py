@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from arm_control.description.fields import MAX_MAGNITUDE, Fields
 from arm_control.description.robot import Joint
+from arm_control.description.xml.fields import MAX_MAGNITUDE, Fields
 
 
 def with_franka_rotor(joint: Joint, dynamics: Fields) -> Joint:

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.description.document import read_file
 from arm_control.description.locations import resolve_url
 from arm_control.description.robot import Box, Cylinder, Inertial, Mesh, Sphere, Visual
 from arm_control.description.transforms import rigid, rotation_with_z_along
+from arm_control.description.xml.document import read_file
 from arm_control.errors import ArmControlError
 
 MAX_MESH_BYTES = 16 * 2**20

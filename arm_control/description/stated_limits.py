@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from arm_control.description.fields import MAX_MAGNITUDE, Fields, as_number
 from arm_control.description.robot import Joint
+from arm_control.description.xml.fields import MAX_MAGNITUDE, Fields, as_number
 
 RATES = ("acceleration", "deceleration", "jerk")
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import replace
 
-from arm_control.description.document import Element, decode, parse_xml, to_text
-from arm_control.description.fields import MAX_MAGNITUDE, Doubts, Fields
 from arm_control.description.joints import flawed, read_joint
-from arm_control.description.leftovers import drop_leftovers, first_xacro_element
 from arm_control.description.links import read_link, read_palette
 from arm_control.description.robot import Joint, Link, Mimic, Robot
 from arm_control.description.rotors import with_drake_rotors
 from arm_control.description.stated_limits import with_effort_ranges
+from arm_control.description.xml.document import Element, decode, parse_xml, to_text
+from arm_control.description.xml.fields import MAX_MAGNITUDE, Doubts, Fields
+from arm_control.description.xml.leftovers import drop_leftovers, first_xacro_element
 from arm_control.errors import ArmControlError, suggest
 
 MAX_LINKS = 2000

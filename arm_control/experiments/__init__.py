@@ -1,1 +1,1 @@
-"""Tasks, settings, and closed-loop runs that need no ROS."""
+"""Closed-loop runs that need no ROS, and their scores."""

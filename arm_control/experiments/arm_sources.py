@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from arm_control.description.locations import resolve_url
-from arm_control.experiments.output import user_path
 from arm_control.experiments.scenario import Scenario
+from arm_control.files.output import user_path
 
 ADDITIONS = ("total_mass", "joint_limits")
 

@@ -13,8 +13,8 @@ from arm_control.experiments.arm_sources import additions
 from arm_control.experiments.metrics import Metrics, measure
 from arm_control.experiments.run import Recording, leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import Task
 from arm_control.model import LimitParams
+from arm_control.tasks.catalogue import Task
 
 # A metric's title, its unit, the factor from its own unit, and its decimals.
 _COLUMNS = {

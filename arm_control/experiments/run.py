@@ -13,7 +13,7 @@ import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
-from arm_control.experiments.tasks import Task, wrench_of
+from arm_control.tasks.catalogue import Task, wrench_of
 
 if TYPE_CHECKING:
     from arm_control.controllers import Controller

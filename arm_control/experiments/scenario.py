@@ -12,12 +12,12 @@ import numpy as np
 from arm_control.arrays import Vector
 from arm_control.controllers import Controller, controller_class, controller_names, make_controller
 from arm_control.errors import ArmControlError
-from arm_control.experiments.settings import Known, Settings, load_settings
-from arm_control.experiments.tasks import Task, make_task
 from arm_control.model import Arm, LimitParams, Limits
 from arm_control.parameters import Parameters, for_each_joint, param
+from arm_control.settings.overlay import Known, Settings, load_settings
 from arm_control.simulation import Plant, PlantParams
 from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
+from arm_control.tasks.catalogue import Task, make_task
 
 P = TypeVar("P", bound=Parameters)
 

@@ -19,7 +19,7 @@ from arm_control.model import kinematics
 from arm_control.model.axes import axis_rows, controllable_axes
 from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
-from arm_control.model.inverse_kinematics import IkSolution, InverseKinematics, as_target, finish
+from arm_control.model.inverse_kinematics import IkSolution, as_target, finish
 from arm_control.model.kernels import ModelKernels
 from arm_control.model.limits import Limits, PlanningLimits, checked_limits
 from arm_control.model.soundness import warn_of_weak_efforts, with_needed_armature
@@ -68,7 +68,9 @@ class Arm:
         self.joint_scale = _fixed(
             [self.reach if j.kind == "prismatic" else 1 for j in chain.joints]
         )
-        self._kernels = ModelKernels(chain, chain.root_from_base[:3, :3].T @ self.gravity)
+        self.kernels = ModelKernels(
+            chain, chain.root_from_base[:3, :3].T @ self.gravity, self.reach, self.joint_scale
+        )
 
     @classmethod
     def from_urdf(
@@ -107,37 +109,37 @@ class Arm:
 
     def pose(self, q: ArrayLike) -> Array:
         """Return the tip's 4x4 pose."""
-        return self._kernels.pose.call(q)
+        return self.kernels.pose.call(q)
 
     def jacobian(self, q: ArrayLike) -> Array:
         """Return the 6 x n Jacobian at the tip's origin. Its rows are x, y, z, rx, ry, rz."""
-        return self._kernels.jacobian.call(q)
+        return self.kernels.jacobian.call(q)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
         """Return M(q), with the armature on its diagonal."""
-        return self._kernels.mass_matrix.call(q)
+        return self.kernels.mass_matrix.call(q)
 
     def gravity_torque(self, q: ArrayLike) -> Array:
         """Return g(q), the effort that holds the arm still."""
-        return self._kernels.gravity_torque.call(q)
+        return self.kernels.gravity_torque.call(q)
 
     def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
         """Return u = M q̈ + C + g. Damping and friction are not included."""
-        return self._kernels.inverse_dynamics.call(q, qd, qdd)
+        return self.kernels.inverse_dynamics.call(q, qd, qdd)
 
     def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> Array:
         """Return q̈ = M⁻¹ (u − C − g). Damping and friction are not included."""
-        return self._kernels.forward_dynamics.call(q, qd, u)
+        return self.kernels.forward_dynamics.call(q, qd, u)
 
     def dynamics_derivatives(
         self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
     ) -> tuple[Array, Array, Array]:
         """Return the n x n derivatives of `forward_dynamics` by q, by q̇ and by u."""
-        return self._kernels.derivatives.call(q, qd, u)
+        return self.kernels.derivatives.call(q, qd, u)
 
     def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
         """Return q and q̇ after `dt` of `forward_dynamics`, by one Runge-Kutta step."""
-        return self._kernels.step.call(q, qd, u, dt)
+        return self.kernels.step.call(q, qd, u, dt)
 
     def link_poses(self, q: ArrayLike) -> dict[str, Array]:
         """Return the 4x4 pose of every link of the robot. This one is plain NumPy, unbatched."""
@@ -164,7 +166,7 @@ class Arm:
         rows = [] if axes is None else axis_rows(axes)
         pose, counts = as_target(target, rows or None)
         q = self.home if start is None else checked("start", start, (self.dof,))
-        return finish(self._solver.search(pose, counts, q, limits, seed))
+        return finish(self.kernels.inverse_kinematics.search(pose, counts, q, limits, seed))
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:
@@ -198,10 +200,6 @@ class Arm:
         if ((home < soft.lower) | (home > soft.upper)).any():
             home = choose_home(limits, given, jacobian, penalty, floor.shortfall)
         return _fixed(home)
-
-    @functools.cached_property
-    def _solver(self) -> InverseKinematics:
-        return InverseKinematics(self.chain, self._kernels, self.reach, self.joint_scale)
 
     def _unitless_jacobian(self, q: Vector) -> Array:
         return self.jacobian(q) * self.joint_scale / np.repeat([self.reach, 1.0], 3)[:, None]

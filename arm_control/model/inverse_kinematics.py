@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from arm_control.codegen import Kernel, Loop, clip, less, maximum, solve_positiv
 from arm_control.description import Chain
 from arm_control.errors import ArmControlError
 from arm_control.model.geometry import pose_error
-from arm_control.model.kernels import ModelKernels
 from arm_control.model.limits import Limits
+
+if TYPE_CHECKING:
+    from arm_control.model.kernels import ModelKernels
 
 T = TypeVar("T")
 # Work that pauses now and then, so that a control loop can spread it over its ticks.
@@ -78,7 +80,7 @@ class InverseKinematics:
     """The solver for one arm. Lengths are measured in reaches, so it needs no tuning."""
 
     def __init__(self, chain: Chain, kernels: ModelKernels, reach: float, unit: Vector) -> None:
-        self._kernels, self._reach, self._unit = kernels, reach, unit
+        self.kernels, self._reach, self._unit = kernels, reach, unit
         self._axis_weights = np.repeat([1 / reach, 1.0], 3)
         n = len(chain.joints)
         # A whole turn changes nothing, unless a mimic turns by a fraction of it.
@@ -95,15 +97,15 @@ class InverseKinematics:
     ) -> tuple[Any, ...]:
         """Take one damped step, and keep it only if it helps."""
         lower, upper = rest[0]
-        error = pose_error(target, self._kernels.pose(q))
+        error = pose_error(target, self.kernels.pose(q))
         residual = weights * error
-        jacobian = weights[:, None] * np.asarray(self._kernels.jacobian(q)) * self._unit
+        jacobian = weights[:, None] * np.asarray(self.kernels.jacobian(q)) * self._unit
         # A joint that is pushed against its limit sits this step out.
         free = where(less(0.0, residual @ jacobian), less(q, upper), less(lower, q))
         jacobian = jacobian * free
         pull = solve_positive(jacobian @ jacobian.T + np.eye(6) * damping, residual)
         trial = clip(q + self._unit * (pull @ jacobian), lower, upper)
-        trial_error = pose_error(target, self._kernels.pose(trial))
+        trial_error = pose_error(target, self.kernels.pose(trial))
         before, after = residual @ residual, (weights * trial_error) @ (weights * trial_error)
         better = less(after, before)
         stalled = better * less(before - after, 1e-9 * before) + less(1e6, damping)

@@ -14,14 +14,16 @@ from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
 from arm_control.description import Chain
 from arm_control.model import dynamics, kinematics, spatial
 from arm_control.model.geometry import Inertia
+from arm_control.model.inverse_kinematics import InverseKinematics
 from arm_control.model.soundness import require_mass
 
 
 class ModelKernels:
     """What `Arm` calls, and what the kernels of controllers and of the plant call."""
 
-    def __init__(self, chain: Chain, gravity: Vector) -> None:
+    def __init__(self, chain: Chain, gravity: Vector, reach: float, joint_scale: Vector) -> None:
         self._chain, self._gravity = chain, gravity
+        self._reach, self._joint_scale = reach, joint_scale
         self._rest = np.zeros(len(chain.joints))
 
         def kernel(function: Callable[..., Any], *names: str, checked: bool = True) -> Kernel:
@@ -39,6 +41,11 @@ class ModelKernels:
         # With inertia added at each joint, which is how an implicit step treats damping.
         self.loaded_dynamics = kernel(self._acceleration, "q", "qd", "u", "added", checked=False)
         self.loaded_derivatives = kernel(self._derivatives, "q", "qd", "u", "added", checked=False)
+
+    @functools.cached_property
+    def inverse_kinematics(self) -> InverseKinematics:
+        """The solver, compiled."""
+        return InverseKinematics(self._chain, self, self._reach, self._joint_scale)
 
     @functools.cached_property
     def _inertias(self) -> list[Inertia]:

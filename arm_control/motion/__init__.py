@@ -1,7 +1,7 @@
 """Goals, and the smooth references made from them."""
 
 from arm_control.motion.goals import Goal, JointGoal, PointGoal, PoseGoal, TrajectoryGoal
-from arm_control.motion.guide import plan_motion
+from arm_control.motion.reference_generator import plan_motion
 from arm_control.motion.spline import Reference
 
 __all__ = [

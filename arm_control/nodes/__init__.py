@@ -1,1 +1,1 @@
-"""Thin ROS 2 adapters around the library: one module, and one process, for each node."""
+"""ROS 2 adapters around the library: one package, and one process, for each node."""

@@ -40,7 +40,7 @@ class Mechanics(Compiled):
 
         def acceleration(q: Vector, qd: Vector) -> Vector:
             net = u + contact - self._damping * qd
-            return arm._kernels.loaded_dynamics(q, qd, net, self._added)
+            return arm.kernels.loaded_dynamics(q, qd, net, self._added)
 
         inertia = arm.mass_matrix(q) + diagonal(self._added)
         mobility = solve_positive(inertia, dt * np.eye(arm.dof))

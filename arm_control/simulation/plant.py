@@ -62,8 +62,8 @@ class _Motors(Compiled):
 
         shapes = {"u": arm.dof, "q": arm.dof, "wrench": 6}
         self.drive = Kernel(efforts, shapes, finite_only=True).prepare().call
-        arm._kernels.inverse_dynamics.prepare()  # for the brake
-        arm._kernels.jacobian.prepare()
+        arm.kernels.inverse_dynamics.prepare()  # for the brake
+        arm.kernels.jacobian.prepare()
 
 
 class Plant:

@@ -15,11 +15,11 @@ from arm_control.arrays import Array, Vector
 from arm_control.description.transforms import rigid
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
-from arm_control.nodes import qos
-from arm_control.nodes.base import state_topic
-from arm_control.nodes.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
-from arm_control.nodes.inbox import Inbox
-from arm_control.nodes.sampling import State, StateAssembler
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.base import state_topic
+from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
+from arm_control.nodes.common.inbox import Inbox
+from arm_control.nodes.common.joint_states import State, StateAssembler
 from arm_control_interfaces.msg import Goal
 
 _SILENCE_S = 2.0

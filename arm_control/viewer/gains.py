@@ -17,7 +17,7 @@ from rclpy.task import Future
 
 from arm_control.controllers import controller_class, controller_names
 from arm_control.controllers.base import ControllerParams
-from arm_control.nodes import qos
+from arm_control.nodes.common import qos
 from arm_control.parameters import Spec
 from arm_control.viewer.server import Server
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from rclpy.node import Node
 
-from arm_control.nodes.base import declare, load_arm, state_topic, steady_timer
+from arm_control.nodes.common.base import declare, load_arm, state_topic, steady_timer
 from arm_control.parameters import Parameters, param
 from arm_control.viewer.feed import Feed
 from arm_control.viewer.gains import Gains

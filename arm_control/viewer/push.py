@@ -9,8 +9,8 @@ from rclpy.node import Node
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
-from arm_control.nodes import qos
-from arm_control.nodes.conversions import to_vector3
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import to_vector3
 from arm_control.viewer.feed import Feed
 from arm_control.viewer.server import Server
 

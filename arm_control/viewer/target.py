@@ -14,8 +14,8 @@ from std_srvs.srv import Trigger
 
 from arm_control.arrays import Vector
 from arm_control.model import Arm
-from arm_control.nodes import qos
-from arm_control.nodes.conversions import to_point
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import to_point
 from arm_control.viewer.feed import Feed
 from arm_control.viewer.scene import BASE
 from arm_control.viewer.server import Server

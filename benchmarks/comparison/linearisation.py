@@ -53,7 +53,7 @@ def times(arm: Arm) -> dict[str, Array]:
 
     compiled, plain = [], []
     for method in METHODS:
-        sampler = Sampler(arm._kernels.forward_dynamics, n, {}, method, seed=0)
+        sampler = Sampler(arm.kernels.forward_dynamics, n, {}, method, seed=0)
         kernel = Kernel(sampler.derivative, {"q": n, "qd": n, "u": n, **sampler.shapes}).prepare()
         compiled.append(functools.partial(kernel.call, *x.reshape(3, n), *sampler.draw()))
         rng = np.random.default_rng(0)

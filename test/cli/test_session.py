@@ -6,13 +6,13 @@ pytest.importorskip("rclpy")
 
 from support.ros import Graph
 
+from arm_control.bringup import graph as description
+from arm_control.bringup.client import connect
+from arm_control.bringup.processes import Processes
 from arm_control.cli.main import RunFailedError
-from arm_control.cli.processes import Processes
 from arm_control.cli.session import Session
 from arm_control.cli.status import StatusLine
 from arm_control.experiments.scenario import Scenario
-from arm_control.nodes import graph as description
-from arm_control.nodes.client import connect
 
 
 @pytest.mark.parametrize("use_sim_time", [False, True])

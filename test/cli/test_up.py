@@ -16,7 +16,7 @@ from support.processes import nodes_of, still_running
 from support.ros import PATIENCE_S, Graph
 
 from arm_control import Arm
-from arm_control.nodes.graph import installed_program
+from arm_control.bringup.graph import installed_program
 from arm_control_interfaces.srv import GetJacobian
 
 NODES = {"simulator", "supervisor", "pd_controller", "kinematics", "visualizer"}

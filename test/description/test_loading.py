@@ -155,7 +155,7 @@ def test_a_xacro_error_names_the_users_line(package, part, message):
 
 @needs_xacro
 def test_a_runaway_expansion_is_stopped(package, monkeypatch):
-    monkeypatch.setattr("arm_control.description.expansion.MAX_ELEMENTS", 1000)
+    monkeypatch.setattr("arm_control.description.xml.expansion.MAX_ELEMENTS", 1000)
     macros = [
         f'<xacro:macro name="m{i}">{f"<xacro:m{i + 1}/>" * 10}</xacro:macro>' for i in range(9)
     ]
@@ -166,7 +166,7 @@ def test_a_runaway_expansion_is_stopped(package, monkeypatch):
 
 @needs_xacro
 def test_attributes_count_each_time_that_a_macro_gives_them(package, monkeypatch):
-    monkeypatch.setattr("arm_control.description.expansion.MAX_ATTRIBUTES_IN_ALL", 100)
+    monkeypatch.setattr("arm_control.description.xml.expansion.MAX_ATTRIBUTES_IN_ALL", 100)
     macro = '<xacro:macro name="m"><gazebo a="" b="" c=""/></xacro:macro>'
     with pytest.raises(ArmControlError, match="more attributes than the limit"):
         load_robot(write(package / "arm.xacro", robot(macro, "<xacro:m/>" * 40)))

@@ -10,7 +10,7 @@ from arm_control.controllers import make_controller
 from arm_control.experiments.metrics import measure
 from arm_control.experiments.run import Recording, leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import Leg, Task
+from arm_control.tasks.catalogue import Leg, Task
 
 
 @pytest.fixture

@@ -82,8 +82,8 @@ def test_a_long_chain_without_mimics_is_solved_in_linear_time(backend, dof):
     added = reference.mass_matrix(q).diagonal() / 2
     u = reference.inverse_dynamics(q, qd, qdd)
     assert_close(arm.forward_dynamics([q, q], qd, u)[1], qdd, 1e-7)
-    assert_close(arm._kernels.loaded_dynamics(q, qd, u + added * qdd, added), qdd)
-    trace = arm._kernels.forward_dynamics.trace
+    assert_close(arm.kernels.loaded_dynamics(q, qd, u + added * qdd, added), qdd)
+    trace = arm.kernels.forward_dynamics.trace
     assert trace.is_plain
     assert len(trace.nodes) < 500 * dof
 

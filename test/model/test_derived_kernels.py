@@ -63,8 +63,8 @@ def test_dynamics_with_inertia_added_at_the_joints(case):
         bias = reference.inverse_dynamics(q, qd, np.zeros(arm.dof))
         return np.linalg.solve(reference.mass_matrix(q) + np.diag(added), u - bias)
 
-    assert_close(arm._kernels.loaded_dynamics(q, qd, u, added), loaded(q, qd, u))
-    for which, actual in enumerate(arm._kernels.loaded_derivatives(q, qd, u, added)):
+    assert_close(arm.kernels.loaded_dynamics(q, qd, u, added), loaded(q, qd, u))
+    for which, actual in enumerate(arm.kernels.loaded_derivatives(q, qd, u, added)):
         assert_close(actual, slopes(loaded, (q, qd, u), which), 1e-6)
 
 
@@ -85,7 +85,7 @@ def test_a_runge_kutta_step_is_of_the_fourth_order(case):
 @pytest.mark.parametrize("case", QUICK_CASES, indirect=True, ids=str)
 def test_the_tips_twist_and_acceleration(case):
     arm, reference, q, qd, qdd, _ = case
-    pose, twist, acceleration = arm._kernels.tip_motion(q, qd, qdd)
+    pose, twist, acceleration = arm.kernels.tip_motion(q, qd, qdd)
     jacobian, jacobian_rate = reference.jacobian(q), slopes(reference.jacobian, (q,), 0) @ qd
     assert_close(pose, reference.pose(q))
     assert_close(twist, jacobian @ qd)

@@ -16,7 +16,7 @@ from support.ros import Graph
 from support.ros_arm import STEP_NS, stamp_of, start_with_a_fallback, trajectory
 from tf2_msgs.msg import TFMessage
 
-from arm_control.nodes.conversions import to_pose
+from arm_control.nodes.common.conversions import to_pose
 from arm_control_interfaces.action import Reach
 from arm_control_interfaces.msg import Goal, Handover
 from arm_control_interfaces.srv import GetJacobian
@@ -26,7 +26,7 @@ BRITTLE_LQR = """
 import sys
 from arm_control import PointGoal, PoseGoal
 from arm_control.controllers import controller_class
-from arm_control.nodes.controller import main
+from arm_control.nodes.controller.node import main
 
 law = controller_class("lqr")
 set_goal, prepare = law.set_goal, law._prepare

@@ -25,7 +25,7 @@ PATIENCE_S = 90.0
 _BARE_NODE = """
 import sys
 import rclpy.node
-from arm_control.nodes.base import run_node
+from arm_control.nodes.common.base import run_node
 
 def make_node():
     node = rclpy.node.Node(sys.argv[1])

@@ -11,9 +11,9 @@ from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from arm_control import Arm
-from arm_control.nodes import qos
-from arm_control.nodes.conversions import to_nanoseconds, to_point
-from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import to_nanoseconds, to_point
+from arm_control.nodes.common.inbox import Inbox, Waiter
 from arm_control_interfaces.msg import Goal
 from arm_control_interfaces.srv import SwitchController
 

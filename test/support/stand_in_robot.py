@@ -13,9 +13,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
-from arm_control.nodes import qos
-from arm_control.nodes.conversions import to_stamp
-from arm_control.nodes.inbox import Inbox, Waiter
+from arm_control.nodes.common import qos
+from arm_control.nodes.common.conversions import to_stamp
+from arm_control.nodes.common.inbox import Inbox, Waiter
 
 COMMANDS = "forward_effort_controller/commands"
 _REPEAT_S = 0.004

@@ -225,7 +225,7 @@ class Compensation(Recompiled):
         last, drives = Last(*self._last), self._drives(learned)
         net = last.u - drives.friction * last.sliding - last.estimate - drives.damping * last.qd
         added = drives.armature + drives.damping * _HANDOVER_TIME
-        return self._arm._kernels.loaded_dynamics(last.q, last.qd, net, added)
+        return self._arm.kernels.loaded_dynamics(last.q, last.qd, net, added)
 
     def _drives(self, learned: Array) -> Drives:
         """Return what the rigid-body model leaves out."""
@@ -331,7 +331,7 @@ class Compensation(Recompiled):
         That is a rough guess, so only a joint that stands still is taken to be off.
         """
         unit, law = self._arm.joint_scale, last.u - output.load
-        asked = self._arm._kernels.loaded_dynamics(last.q, last.qd, law, drives.armature)
+        asked = self._arm.kernels.loaded_dynamics(last.q, last.qd, law, drives.armature)
         speed = (last.qd + where(less(elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)) / unit
         return speed, speed / (rate + 1e-9) * less(abs(qd), _SLIDING * unit)
 

@@ -20,7 +20,7 @@ from arm_control.controllers.pipeline.weighing import Weighing
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 from arm_control.motion import Reference
-from arm_control.motion.guide import Guide
+from arm_control.motion.reference_generator import ReferenceGenerator
 
 _PATIENCE, _LESS_PATIENCE = 0.8, 0.3  # s of failing: the first time, and straight after
 # A slow loop takes longer to break a joint away, and a slow estimate to take up a load.
@@ -38,7 +38,7 @@ class ContactGuard:
     """Decides when the arm gives way. While it does, `share` is not zero."""
 
     def __init__(
-        self, arm: Arm, guide: Guide, compensation: Compensation, learner: DriveLearner
+        self, arm: Arm, guide: ReferenceGenerator, compensation: Compensation, learner: DriveLearner
     ) -> None:
         self._guide, self._compensation, self._learner = guide, compensation, learner
         self.force_limit = ForceLimit(arm, compensation, learner)

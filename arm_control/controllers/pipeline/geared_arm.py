@@ -27,7 +27,6 @@ class GearedArm(Arm):
     # These are cached by the arm itself, and must not be worked out again within a trace.
     axes: Any = property(lambda self: self._rigid.axes)
     home: Any = property(lambda self: self._rigid.home)
-    _solver: Any = property(lambda self: self._rigid._solver)
     armature: Any = property(lambda self: self._rigid.armature + self.added)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
@@ -37,12 +36,12 @@ class GearedArm(Arm):
         return super().inverse_dynamics(q, qd, qdd) + self.added * np.asarray(qdd)
 
     def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> Array:
-        return self._kernels.loaded_dynamics.call(q, qd, u, self.added)
+        return self.kernels.loaded_dynamics.call(q, qd, u, self.added)
 
     def dynamics_derivatives(
         self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
     ) -> tuple[Array, Array, Array]:
-        return self._kernels.loaded_derivatives.call(q, qd, u, self.added)
+        return self.kernels.loaded_derivatives.call(q, qd, u, self.added)
 
     def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
         start = np.asarray(q), np.asarray(qd)

@@ -20,7 +20,7 @@ from arm_control.controllers.pipeline.compensation import Compensation
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 from arm_control.motion import Reference, TrajectoryGoal
-from arm_control.motion.guide import Guide
+from arm_control.motion.reference_generator import ReferenceGenerator
 
 _SHARE = 0.2  # of the limit, for each of the spring's two terms
 _STIFFEST = 20.0  # rad/s; where even this ω fits, the law keeps the arm
@@ -32,7 +32,7 @@ class Slew:
     """Runs between the law and the limits."""
 
     arm: Arm
-    guide: Guide
+    guide: ReferenceGenerator
     compensation: Compensation
     rate: Vector
     dt: float

@@ -8,7 +8,7 @@ from arm_control.arrays import Vector
 from arm_control.controllers.pipeline.compensation import Compensation
 from arm_control.controllers.pipeline.drives import strength
 from arm_control.model import Arm
-from arm_control.motion.guide import Guide
+from arm_control.motion.reference_generator import ReferenceGenerator
 
 _AT_REST, _DISPLACED = 0.001, 0.002  # rad from the reference
 _SHARE_PER_RADIAN = 0.25
@@ -27,7 +27,7 @@ def weight_per_radian(arm: Arm, force_limit: float) -> Vector:
 class Weighing:
     """A contact comes of moving. What comes while the reference rests is a weight."""
 
-    def __init__(self, guide: Guide, compensation: Compensation) -> None:
+    def __init__(self, guide: ReferenceGenerator, compensation: Compensation) -> None:
         self._guide, self._compensation = guide, compensation
         self.interrupt()
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from arm_control.errors import ArmControlError, ArmControlWarning
-from arm_control.experiments.output import check_writable, write_atomically
+from arm_control.files.output import check_writable, write_atomically
 
 MAX_BYTES = 256 * 1024 * 1024  # about 100,000 trials
 

@@ -25,11 +25,11 @@ from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.experiments.metrics import measure
 from arm_control.experiments.run import leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
-from arm_control.experiments.tasks import Task, wrench_of
 from arm_control.experiments.tuning.record import describe
 from arm_control.experiments.tuning.space import Space
 from arm_control.motion import TrajectoryGoal
 from arm_control.simulation import Plant, PlantParams
+from arm_control.tasks.catalogue import Task, wrench_of
 
 EXTRA_DELAY = 0.005  # s, on the harder plant; at least one step
 LIGHTER = 0.8  # its share of the mass

@@ -19,16 +19,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from arm_control.controllers import controller_class
-from arm_control.experiments.output import user_path
-from arm_control.experiments.tasks import task_names
-from arm_control.experiments.waypoint_file import read_waypoints
+from arm_control.files.output import user_path
 from arm_control.model import Arm, LimitParams
 from arm_control.parameters import Parameters
+from arm_control.tasks.catalogue import task_names
+from arm_control.tasks.waypoint_file import read_waypoints
 
 if TYPE_CHECKING:
     from arm_control.experiments.tuning.problem import Problem
 
-_NO_PART_IN_A_COST = ("cli", "nodes", "viewer")
+_NO_PART_IN_A_COST = ("bringup", "cli", "nodes", "viewer")
 
 
 def describe(problem: Problem) -> dict[str, Any]:

@@ -13,9 +13,9 @@ import yaml
 
 from arm_control.description.loading import SHIPPED_ARMS
 from arm_control.experiments.arm_sources import ADDITIONS, additions
-from arm_control.experiments.output import user_path
-from arm_control.experiments.parameter_file import read_parameter_file
 from arm_control.experiments.tuning.problem import Problem
+from arm_control.files.output import user_path
+from arm_control.settings.parameter_file import read_parameter_file
 
 
 def tuned_file(problem: Problem, values: Mapping[str, Any]) -> str:

@@ -1,0 +1,1 @@
+"""Which processes run, with what parameters, and how they end."""

@@ -1,0 +1,1 @@
+"""The iterative linear quadratic regulator."""

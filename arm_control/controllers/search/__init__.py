@@ -1,0 +1,1 @@
+"""Control with no derivatives: SPSA and FDSA."""

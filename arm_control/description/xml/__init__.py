@@ -1,0 +1,1 @@
+"""From the bytes of an XML or xacro file to elements that know their line."""

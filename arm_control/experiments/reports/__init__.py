@@ -1,0 +1,1 @@
+"""Recordings and comparisons as CSV, plots and HTML."""

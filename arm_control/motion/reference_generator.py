@@ -1,0 +1,225 @@
+"""Turn goals into a reference, a little on each tick, so that planning never stalls control."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.codegen.copying import Recompiled
+from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.model import Arm, Limits
+from arm_control.model.inverse_kinematics import Stepwise, as_target
+from arm_control.motion.blending import join
+from arm_control.motion.goals import Goal, JointGoal, PointGoal, PoseGoal, TrajectoryGoal
+from arm_control.motion.job import Job
+from arm_control.motion.soft_limits import soft_limits, stopped_at_soft_limits, within_soft_limits
+from arm_control.motion.spline import Reference, Spline
+from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.turns import shifted_to, short_way
+
+# Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
+Detour: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
+
+_ASTRAY = 0.2  # rad from the reference, past which a new goal starts from the measured state
+_HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
+_WAYPOINTS_TRIED = 60
+
+
+class ReferenceGenerator(Recompiled):
+    """Holds one goal, and the spline that leads to it."""
+
+    def __init__(self, arm: Arm, limits: Limits, seed: int = 0) -> None:
+        self.limits = limits  # that a goal must be within; those of `timing` are the soft ones
+        self.timing = TimeScaling(arm, soft_limits(arm, limits))
+        self.armature = np.zeros(arm.dof)  # beyond the URDF's; each plan takes a copy
+        self.shortest_turn = True
+        self.rows: list[int] | None = None  # the axes of a tip goal that count; None is all
+        self.goal: Goal | None = None
+        self.is_new = False
+        self._arm, self._seed = arm, seed
+        self._compile()
+        self._trajectory_start: float | None = None
+        self._t = 0.0
+        self.lose_track()
+
+    def _compile(self) -> None:
+        self.detour: Detour | None = None
+        _ = self._arm.kernels.inverse_kinematics
+
+    @property
+    def spline(self) -> Spline:
+        """The reference that is being followed."""
+        if self._spline is None:
+            raise ArmControlError("There is no reference before the controller's first step.")
+        return self._spline
+
+    @property
+    def arrival_time(self) -> float:
+        """When the reference comes to rest. Infinite until that is known."""
+        return math.inf if self.is_new or self._work or not self._spline else self._spline.end
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the reference had come to rest by the last tick."""
+        return self._t >= self.arrival_time
+
+    def set_goal(self, goal: Goal | None) -> None:
+        """Take up `goal` on the next tick. None means brake and hold."""
+        if goal is not None:
+            if not isinstance(goal, Goal):
+                raise ArmControlError(
+                    "A goal is a JointGoal, PointGoal, PoseGoal, TrajectoryGoal or None, "
+                    f"not {reprlib.repr(goal)}."
+                )
+            goal.check(self._arm, self.limits)
+        self.goal, self.is_new, self._trajectory_start = goal, True, None
+
+    def lose_track(self) -> None:
+        """Drop the reference, so that the next tick plans from the measured state."""
+        self._spline: Spline | None = None
+        self._work: Job | None = None
+        self._searching = False
+        self._place: Array | None = None  # the point or pose that was last planned for
+
+    def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
+        """Plan within these from now on. A trajectory that they rule out is dropped."""
+        changed, self.limits = not np.array_equal(limits, self.limits), limits
+        self.timing.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
+        if changed and self.goal is not None:
+            self.is_new, self._searching, self._place = True, False, None
+            if isinstance(self.goal, TrajectoryGoal):
+                try:
+                    self.goal.check(self._arm, limits)
+                except ArmControlError as error:
+                    warnings.warn(f"{error} The arm holds.", ArmControlWarning, stacklevel=2)
+                    self.goal = None
+
+    def follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+        """Return the reference at t, given the arm's measured state."""
+        self._t = t
+        # A stream of tip goals must not keep the search from ever finishing.
+        waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
+        if self._spline is None or (self.is_new and not waits):
+            self.is_new, self.timing.armature = False, self.armature.copy()
+            if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
+                self._spline, self._place = self.timing.stop(t, Reference(q, qd, qdd)), None
+            place = _place_of(self.goal)
+            if place is None or self._place is None or not np.array_equal(place, self._place):
+                self._place, self._work = place, Job(self._plan, self.goal, self._spline)
+                self._searching = isinstance(self.goal, (PointGoal, PoseGoal))
+        if self._work and self._work.advance(self._set_time, t):
+            self._work, self._searching = None, False
+        return self._spline.at(t)
+
+    def _set_time(self, t: float) -> None:
+        self._t = t
+
+    def _now(self) -> Reference:
+        return self.spline.at(self._t)
+
+    def _travel(self, a: Vector, b: Vector) -> float:
+        return float(np.abs((a - b) / self._arm.joint_scale).max())
+
+    def _plan(self, goal: Goal | None, old: Spline) -> Stepwise[None]:
+        """Replace the spline. Until then the `old` one is followed, so `_now` moves on."""
+        self._spline, limits = old, self.timing.limits
+        endless = self._arm.continuous & np.isinf(limits.lower) & np.isinf(limits.upper)
+        if goal is None:
+            self._spline = self.timing.stop(self._t, self._now())
+        elif isinstance(goal, TrajectoryGoal):
+            if self._trajectory_start is None:
+                self._trajectory_start = self._t if goal.start is None else goal.start
+            now, start = self._now(), self._trajectory_start
+            goal = shifted_to(now.q, goal, self._t - start, endless, self.shortest_turn)
+            goal = stopped_at_soft_limits(goal, self._arm, limits)
+            self._spline = join(self.timing, goal, start, self._t, now)
+        elif isinstance(goal, JointGoal):
+            target = short_way(self._now().q, goal.q, endless & self.shortest_turn)
+            yield from self._go_to(within_soft_limits(target, self._arm, limits))
+        else:
+            yield from self._go_to((yield from self._joint_positions(_place_of(goal))))
+
+    def _joint_positions(self, target: Array | None) -> Stepwise[Vector]:
+        start, load = self._now().q, self.timing.load
+
+        def drawback(q: Vector) -> float:
+            heavy_way = load(start, q) > _HEAVY
+            return (
+                2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_way else 0
+            )
+
+        pose, counts = as_target(target, self.rows)
+        found = yield from self._arm.kernels.inverse_kinematics.search(
+            pose, counts, start, self.timing.limits, self._seed, drawback
+        )
+        if not found.reached:
+            warnings.warn(
+                f"The goal is out of reach by {found.position_error:.2g} m and "
+                f"{found.orientation_error:.2g} rad. The arm goes to the nearest pose.",
+                ArmControlWarning,
+                stacklevel=2,
+            )
+        yield
+        return found.q
+
+    def _go_to(self, target: Vector) -> Stepwise[None]:
+        stops = [target]
+        if self.timing.load(self._now().q, target) > _HEAVY:
+            stops, load = yield from self._lightest_way(self._now().q, target)
+            if load > 1 and self.detour:
+                self._spline, self._searching = self.timing.stop(self._t, self._now()), False
+                if swing := (yield from self.detour(self._spline.destination, target)):
+                    start = max(self._t, self._spline.end)
+                    self._spline = join(self.timing, swing, start, self._t, self._now())
+                    return
+            if load > 1:
+                warnings.warn(
+                    f"Gravity takes {load:.2g} times an effort limit on the way to the goal, "
+                    "so the arm may not get there.",
+                    ArmControlWarning,
+                    stacklevel=2,
+                )
+        self._spline = self.timing.move(self._t, self._now(), *stops)
+
+    def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
+        """Return stops that lead around the poses that the motors cannot hold, and their load."""
+        load = self.timing.load
+        enough = max(_HEAVY, load(start), load(end))
+        best, least = [end], load(start, end)
+        rng = np.random.default_rng(self._seed)
+        for tried in range(_WAYPOINTS_TRIED):
+            if least <= enough or enough > 1:
+                break
+            spread = 2.0 * (tried + 1) / _WAYPOINTS_TRIED * self._arm.joint_scale
+            via = np.clip(rng.normal((start + end) / 2, spread), *self.timing.limits[:2])
+            if (found := load(start, via, end)) <= 1 and found < least:
+                best, least = [via, end], found
+            yield
+        return best, least
+
+
+def _place_of(goal: Goal | None) -> Array | None:
+    return (
+        goal.point
+        if isinstance(goal, PointGoal)
+        else goal.pose
+        if isinstance(goal, PoseGoal)
+        else None
+    )
+
+
+def plan_motion(
+    arm: Arm, limits: Limits, q: Vector, qd: Vector, qdd: Vector, goal: Goal | None
+) -> Spline:
+    """Return the reference that a controller would follow from this state at time zero."""
+    guide = ReferenceGenerator(arm, limits)
+    guide.set_goal(goal)
+    while math.isinf(guide.arrival_time):
+        guide.follow(0.0, q, qd, qdd)
+    return guide.spline

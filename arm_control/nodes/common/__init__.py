@@ -1,0 +1,1 @@
+"""What the nodes share: start-up, qualities of service, conversions, and whole joint states."""

@@ -1,0 +1,1 @@
+"""The lifecycle node that runs any registered controller."""

@@ -1,0 +1,1 @@
+"""The node that serves the Jacobian, the dynamics and inverse kinematics."""

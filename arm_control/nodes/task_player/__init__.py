@@ -1,0 +1,1 @@
+"""The node that sends a task's goals."""

@@ -1,0 +1,1 @@
+"""The node that gives RViz its markers and frames."""

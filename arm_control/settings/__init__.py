@@ -1,0 +1,1 @@
+"""ROS 2 parameter files, read without ROS."""

@@ -1,0 +1,1 @@
+"""Sequences of goals that fit any arm."""

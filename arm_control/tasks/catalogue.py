@@ -1,0 +1,283 @@
+"""Tasks: sequences of goals that fit any arm, each with the time that it needs."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector, checked
+from arm_control.errors import ArmControlError, ArmControlWarning, suggest
+from arm_control.files.output import user_path
+from arm_control.model import Arm, Limits
+from arm_control.motion import Goal, JointGoal, PointGoal, TrajectoryGoal, plan_motion
+from arm_control.tasks.shapes import easiest_directions, fit_points, joint_box, softened
+from arm_control.tasks.waypoint_file import read_text, read_waypoints
+from arm_control.tasks.waypoints import joint_positions, timed_trajectory
+
+SETTLING_TIME = 1.0  # s, after each motion
+
+_TARGETS = 8
+_HOLDING_TIME = 2.0  # s
+_LAP_TIME = 4.0  # s, unless the arm's limits call for more
+_LAP_POINTS = 129
+_LIMIT_SHARE = (
+    0.5  # of the limits on speed, acceleration and jerk, and of the effort that gravity leaves
+)
+_PUSH_TIME = 1.5  # s, and as long again to recover
+_PUSH_ACCELERATION = 30.0  # rad/s² that a push would give the joint that yields most
+
+
+class PushedGoal(JointGoal):
+    """Stay at `q` while the plant's tip is pushed. The controller is not told of `force`."""
+
+    def __init__(self, q: Vector, force: Vector) -> None:
+        super().__init__(q)
+        self.force = checked("force", force, (3,))
+
+
+def wrench_of(goal: Goal) -> Vector:
+    """Return the force and torque that act on the tip for as long as `goal` holds."""
+    return np.append(goal.force, np.zeros(3)) if isinstance(goal, PushedGoal) else np.zeros(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A goal, the seconds allowed for it, and where the tip should be by then."""
+
+    goal: Goal
+    duration: float
+    target: Vector
+
+
+@dataclass(frozen=True)
+class Task:
+    """Legs to run in order, from the start pose that the task was made for."""
+
+    name: str
+    legs: list[Leg]
+
+    @property
+    def duration(self) -> float:
+        """The seconds that all legs take."""
+        return sum(leg.duration for leg in self.legs)
+
+
+def task_names() -> list[str]:
+    """Return the names that `make_task` takes, besides those of waypoint files."""
+    return list(_TASKS)
+
+
+def check_task_name(name: str) -> str:
+    """Refuse an unknown name, which a command should do before it compiles anything.
+
+    Return a name for the task that holds in any working directory.
+    """
+    if name in _TASKS:
+        return name
+    path = user_path(name)
+    if not (path.suffix or os.sep in name or os.access(path, os.F_OK)):
+        raise ArmControlError(
+            f"There is no task {name!r}. {suggest(name, _TASKS)} A CSV file of waypoints does too."
+        )
+    read_text(path)
+    return str(path.absolute())
+
+
+def make_task(
+    name: str, arm: Arm, start_q: object, seed: int = 0, *, limits: Limits | None = None
+) -> Task:
+    """Lay out a task around `start_q`, within `limits` (the arm's own by default).
+
+    The task also keeps within `arm.planning_limits`; from beyond a soft limit, it first goes back.
+    The seed turns the layout about the start. If `name` is a waypoint file, nothing is turned.
+    """
+    source = check_task_name(name)
+    start = checked("the start pose", start_q, (arm.dof,))
+    limits = arm.limits if limits is None else limits
+    JointGoal(start).check(arm, limits)
+    if name not in _TASKS:
+        return Task(name, _through_waypoints(arm, limits, start, Path(source)))
+    turn = float(np.random.default_rng(seed).uniform(0, 2 * np.pi))
+    soft = softened(limits, arm)
+    inside = np.clip(start, soft.lower, soft.upper)
+    legs = _TASKS[name](arm, soft, inside, turn)
+    if not np.array_equal(inside, np.clip(start, limits.lower, limits.upper)):
+        legs = _stops(arm, limits, start, [JointGoal(inside)], inside[None]) + legs
+    return Task(name, legs)
+
+
+def _reach(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """Eight targets on a ring around the tip, or else on a ring in joint space."""
+    # Three eighths of a turn at a time, so that every move crosses the middle.
+    angles = 2 * np.pi * 3 * np.arange(_TARGETS) / _TARGETS
+    ring = np.column_stack([np.cos(angles), np.sin(angles)])
+    positions = fit_points(arm, limits, start, ring, turn, path=False)
+    goals: list[Goal]
+    if positions is not None:
+        goals = [PointGoal(_tip(arm, q)) for q in positions]
+    else:
+        lower, upper = joint_box(arm, limits, start)
+        phases = turn + angles[:, None] + np.arange(arm.dof)
+        positions = lower + (upper - lower) * (1 + np.cos(phases)) / 2
+        goals = [JointGoal(q) for q in positions]
+    return _stops(arm, limits, start, goals, positions)
+
+
+def _through_waypoints(arm: Arm, limits: Limits, start: Vector, path: Path) -> list[Leg]:
+    """Stop at each waypoint. If they have times, go to the first, and pass through the others."""
+    waypoints = read_waypoints(path, arm.joint_names)
+    positions = joint_positions(waypoints, arm, limits, start)
+    if waypoints.times is None or len(positions) == 1:
+        goals = [
+            JointGoal(q) if waypoints.of_joints else PointGoal(_tip(arm, q)) for q in positions
+        ]
+        return _stops(arm, limits, start, goals, positions)
+    goal = timed_trajectory(waypoints, positions, arm, softened(limits, arm))
+    return [
+        *_stops(arm, limits, start, [JointGoal(positions[0])], positions[:1]),
+        Leg(goal, float(goal.times[-1]) + SETTLING_TIME, _tip(arm, positions[-1])),
+    ]
+
+
+def _stops(
+    arm: Arm, limits: Limits, start: Vector, goals: Sequence[Goal], positions: Array
+) -> list[Leg]:
+    """Give each goal the time to get to its row of `positions` from the one before."""
+    rest = np.zeros(arm.dof)
+    legs = []
+    shortest = start  # where the arm is, if it takes continuous joints the short way round
+    soft = softened(limits, arm)
+    endless = arm.continuous & np.isinf(soft.lower) & np.isinf(soft.upper)
+    for goal, source, end in zip(goals, [start, *positions[:-1]], positions, strict=True):
+        if isinstance(goal, JointGoal) and endless.any():
+            # The controller decides which way round it goes, so there is time for either. A goal
+            # that is written beyond a whole turn is taken as it stands.
+            turns = 2 * np.pi * endless * (2 + np.ceil(np.abs(end) / (2 * np.pi)))
+            as_written = plan_motion(
+                arm, limits, source + turns, rest, rest, JointGoal(end + turns)
+            )
+            motion = plan_motion(arm, limits, shortest, rest, rest, goal)
+            duration, shortest = max(motion.duration, as_written.duration), motion.destination
+        else:
+            duration = plan_motion(arm, limits, source, rest, rest, goal).duration
+        # A redundant arm may set out from another posture than `source`, and take longer.
+        legs.append(Leg(goal, 1.25 * duration + SETTLING_TIME, _tip(arm, end)))
+    return legs
+
+
+def _circle(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """One lap of a circle that passes through the tip, from rest to rest."""
+    angles = np.linspace(0, 2 * np.pi, _LAP_POINTS)
+    circle = np.column_stack([1 - np.cos(angles), np.sin(angles)])
+    return _lap(arm, limits, start, turn, circle, "a circle")
+
+
+def _figure_eight(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """One lap of a figure of eight that crosses itself at the tip, from rest to rest."""
+    angles = np.linspace(0, 2 * np.pi, _LAP_POINTS)
+    eight = np.column_stack([np.sin(angles), np.sin(2 * angles) / 2])
+    return _lap(arm, limits, start, turn, eight, "a figure of eight")
+
+
+def _lap(
+    arm: Arm, limits: Limits, start: Vector, turn: float, shape: Array, what: str
+) -> list[Leg]:
+    positions = fit_points(arm, limits, start, shape, turn, path=True)
+    if positions is None:
+        warnings.warn(
+            f"The tip cannot draw {what} from this start pose, so the arm swings out and back.",
+            ArmControlWarning,
+            stacklevel=4,
+        )
+        lower, upper = joint_box(arm, limits, start)
+        far = np.where(upper - start >= start - lower, upper, lower)
+        out_and_back = np.sin(np.linspace(0, np.pi, len(shape))) ** 2
+        positions = start + np.outer(out_and_back, far - start)
+    goal = _timed_path(arm, limits, positions)
+    return [Leg(goal, float(goal.times[-1]) + SETTLING_TIME, _tip(arm, positions[-1]))]
+
+
+def _hold(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """Stay at the start pose."""
+    return [Leg(JointGoal(start), _HOLDING_TIME, _tip(arm, start))]
+
+
+def _push(arm: Arm, limits: Limits, start: Vector, turn: float) -> list[Leg]:
+    """Hold still while the tip is pushed and let go, in two directions at a right angle."""
+    basis = easiest_directions(arm, start)
+    if len(basis) == 0:
+        raise ArmControlError(f"No joint moves the origin of {arm.tip!r}, so no push would.")
+    cos, sin = np.cos(turn), np.sin(turn)
+    mixes = np.array([[cos, sin], [-sin, cos]] if len(basis) == 2 else [[1.0], [-1.0]])
+    spare = _spare_effort(arm, limits, arm.gravity_torque(start))
+    legs = []
+    for direction in mixes @ basis:
+        effort = direction @ arm.jacobian(start)[:3]
+        acceleration = np.linalg.solve(arm.mass_matrix(start), effort) / arm.joint_scale
+        per_newton = max(
+            np.abs(acceleration).max() / _PUSH_ACCELERATION,
+            np.max(np.abs(effort) / (_LIMIT_SHARE * spare)),
+        )
+        goals = PushedGoal(start, direction / per_newton), JointGoal(start)
+        legs += [Leg(goal, _PUSH_TIME, _tip(arm, start)) for goal in goals]
+    return legs
+
+
+def _spare_effort(arm: Arm, limits: Limits, gravity: Array) -> Array:
+    return np.maximum(limits.effort - np.abs(gravity) - arm.friction, 0.05 * limits.effort)
+
+
+def _timed_path(arm: Arm, limits: Limits, positions: Array) -> TrajectoryGoal:
+    """Run through evenly spaced `positions` with minimum-jerk timing, well within the limits."""
+    from scipy.interpolate import make_interp_spline  # It is slow to import.
+
+    # Rates from plain differences would disagree with the positions, and ripple the effort.
+    progress = np.linspace(0, 1, len(positions))
+    curve = make_interp_spline(progress, positions, k=5)
+    slope, bend = curve(progress, 1), curve(progress, 2)
+
+    timing = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6])
+    fine = np.linspace(0, 1, 2001)
+    phase = np.interp(progress, timing(fine), fine)
+    for _ in range(3):  # Newton's method; the ends, where the slope vanishes, are exact already.
+        inner = phase[1:-1]
+        inner -= (timing(inner) - progress[1:-1]) / timing.deriv()(inner)
+    speed, gain = timing.deriv()(phase)[:, None], timing.deriv(2)(phase)[:, None]
+    qd, qdd = slope * speed, bend * speed**2 + slope * gain  # for a lap of one second
+    jerk = curve(progress, 3) * speed**3 + 3 * bend * speed * gain
+    jerk += slope * timing.deriv(3)(phase)[:, None]
+    stated = arm.planning_limits
+    acceleration = np.minimum(stated.acceleration, stated.deceleration)
+
+    # Velocity and damping fall with the duration, and inertial effort with its square.
+    gravity = arm.gravity_torque(positions)
+    inertial = np.abs(arm.inverse_dynamics(positions, qd, qdd) - gravity)
+    spare = _spare_effort(arm, limits, gravity)
+    duration = max(
+        _LAP_TIME,
+        np.max(np.abs(qd) / (_LIMIT_SHARE * limits.velocity)),
+        np.max(np.abs(qd) * arm.damping / (_LIMIT_SHARE * spare)),
+        np.sqrt(np.max(inertial / (_LIMIT_SHARE * spare))),
+        np.sqrt(np.max(np.abs(qdd) / (_LIMIT_SHARE * acceleration))),
+        np.cbrt(np.max(np.abs(jerk) / (_LIMIT_SHARE * stated.jerk))),
+    )
+    positions = np.clip(positions, limits.lower, limits.upper)
+    return TrajectoryGoal(phase * duration, positions, qd / duration, qdd / duration**2)
+
+
+def _tip(arm: Arm, q: Vector) -> Vector:
+    return arm.pose(q)[:3, 3]
+
+
+_TASKS: dict[str, Callable[[Arm, Limits, Vector, float], list[Leg]]] = {
+    "reach": _reach,
+    "circle": _circle,
+    "figure_eight": _figure_eight,
+    "hold": _hold,
+    "push": _push,
+}
