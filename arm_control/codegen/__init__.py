@@ -21,6 +21,7 @@ from arm_control.codegen.operations import (
     sqrt,
     where,
 )
+from arm_control.codegen.records import record
 
 __all__ = [
     "Kernel",
@@ -37,6 +38,7 @@ __all__ = [
     "less",
     "maximum",
     "minimum",
+    "record",
     "sin",
     "solve",
     "solve_positive",

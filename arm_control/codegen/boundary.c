@@ -7,25 +7,30 @@
 #include <numpy/arrayobject.h>
 #include <stddef.h>
 
-#define MOST_ARRAYS 32
+#define MOST_ARRAYS 256
+#define MOST_PARTS 512
 #define MOST_AXES 3
 #define SINGLE (-1)
+#define LEAF (-1)
+#define ABSENT (-2)
 
 typedef void single_kernel(const double *const *in, double *const *out);
 typedef void batch_kernel(const double *const *in, double *const *out, long count,
                           const long *step);
 typedef struct { int axes; npy_intp lengths[MOST_AXES], size; } Shape;
+/* The arguments or results, depth first: each a LEAF, ABSENT, or a tuple of `length` parts. */
+typedef struct { int length; PyTypeObject *type; } Part;
 
 typedef struct {
     PyObject_HEAD
     vectorcallfunc vectorcall;
     single_kernel *single;
     batch_kernel *batch;
-    PyObject *otherwise;
-    int inputs, outputs, returns_tuple, finite_only;
-    Shape input[MOST_ARRAYS], output[MOST_ARRAYS];
+    PyObject *otherwise, *outline; /* the second keeps the types of the results alive */
+    int inputs, outputs, finite_only, loops, carried, stops, backwards;
     long most_rows;
-    int loops, carried, stops, backwards;
+    Shape input[MOST_ARRAYS], output[MOST_ARRAYS];
+    Part takes[MOST_PARTS], returns[MOST_PARTS];
 } Function;
 
 typedef struct {
@@ -42,6 +47,19 @@ static int all_finite(const double *values, npy_intp count) {
         overflow |= (bits & 0x7ff0000000000000) + 0x0010000000000000;
     }
     return !(overflow >> 63);
+}
+
+/* Collect the leaves of `count` values. Return the part after theirs, or NULL if they differ. */
+static const Part *flatten(const Part *part, PyObject *const *values, int count,
+                           PyObject ***leaves) {
+    for (int k = 0; k < count && part; k++) {
+        const int length = part++->length;
+        if (length == LEAF) *(*leaves)++ = values[k];
+        if (length < 0) continue;
+        if (!PyTuple_Check(values[k]) || PyTuple_GET_SIZE(values[k]) != length) return NULL;
+        part = flatten(part, ((PyTupleObject *)values[k])->ob_item, length, leaves);
+    }
+    return part;
 }
 
 /* Each argument has the kernel's own shape, or is a stack of them, all stacks equally tall. */
@@ -92,6 +110,25 @@ static PyObject *new_output(const Shape *shape, long rows, double **data) {
     return array;
 }
 
+/* Make the result that `part` outlines, from the leaf `k` on, and point `out` at its memory. */
+static PyObject *new_result(const Function *self, const Part **part, int *k, long rows,
+                            double **out) {
+    const Part own = *(*part)++;
+    if (own.length == ABSENT) Py_RETURN_NONE;
+    if (own.length == LEAF) {
+        const int leaf = (*k)++, once = leaf < self->carried || leaf >= self->outputs - self->stops;
+        return new_output(&self->output[leaf], once ? SINGLE : rows, &out[leaf]);
+    }
+    PyObject *tuple = own.type == &PyTuple_Type ? PyTuple_New(own.length)
+                                                : own.type->tp_alloc(own.type, own.length);
+    for (int field = 0; tuple && field < own.length; field++) {
+        PyObject *item = new_result(self, part, k, rows, out);
+        if (item) PyTuple_SET_ITEM(tuple, field, item);
+        else Py_CLEAR(tuple);
+    }
+    return tuple;
+}
+
 /* Run the kernel once a row. Its first outputs become its first inputs, the others are stacked,
  * and with `stops` a last output that is not zero ends the loop and gives way to the count. */
 static int run_loop(const Function *self, const Arguments *given, double *const *results) {
@@ -132,24 +169,18 @@ static int run_loop(const Function *self, const Arguments *given, double *const 
 static PyObject *call(PyObject *object, PyObject *const *args, size_t flags, PyObject *keywords) {
     const Function *self = (Function *)object;
     Arguments given;
-    if (keywords || PyVectorcall_NARGS(flags) != self->inputs ||
-        !read_arguments(self, args, &given) ||
+    PyObject *leaves[MOST_ARRAYS], **end = leaves;
+    if (keywords || PyVectorcall_NARGS(flags) != self->takes->length ||
+        !flatten(self->takes + 1, args, self->takes->length, &end) ||
+        !read_arguments(self, leaves, &given) ||
         !(given.rows == SINGLE ? self->single && !self->loops : self->batch || self->loops))
         return PyObject_Vectorcall(self->otherwise, args, flags, keywords);
 
     double *out[MOST_ARRAYS];
-    PyObject *result = self->returns_tuple ? PyTuple_New(self->outputs) : NULL;
-    if (self->returns_tuple && !result) return NULL;
-    for (int k = 0; k < self->outputs; k++) {
-        const int once = k < self->carried || k >= self->outputs - self->stops;
-        PyObject *output = new_output(&self->output[k], once ? SINGLE : given.rows, &out[k]);
-        if (!output) {
-            Py_XDECREF(result);
-            return NULL;
-        }
-        if (self->returns_tuple) PyTuple_SET_ITEM(result, k, output);
-        else result = output;
-    }
+    const Part *part = self->returns;
+    int first = 0;
+    PyObject *result = new_result(self, &part, &first, given.rows, out);
+    if (!result) return NULL;
     if (self->loops) {
         if (!run_loop(self, &given, out)) Py_CLEAR(result);
     } else if (given.rows == SINGLE) {
@@ -174,19 +205,30 @@ static int read_shapes(PyObject *tuple, Shape *shapes, int *count) {
     return 1;
 }
 
+static int read_parts(PyObject *tuple, Part *parts) {
+    if (PyTuple_GET_SIZE(tuple) > MOST_PARTS)
+        return PyErr_SetString(PyExc_ValueError, "too many fields for one kernel"), 0;
+    for (int k = 0; k < PyTuple_GET_SIZE(tuple); k++)
+        if (!PyArg_ParseTuple(PyTuple_GET_ITEM(tuple, k), "iO", &parts[k].length, &parts[k].type))
+            return 0;
+    return 1;
+}
+
 static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *keywords) {
-    static char *names[] = {"single", "batch", "inputs", "outputs", "returns_tuple", "finite_only",
-                            "most_rows", "otherwise", "loops", "carried", "stops", "backwards",
-                            NULL};
+    static char *names[] = {"single", "batch", "inputs", "outputs", "takes", "returns",
+                            "finite_only", "most_rows", "otherwise", "loops", "carried", "stops",
+                            "backwards", NULL};
     Function *self = (Function *)type->tp_alloc(type, 0);
-    PyObject *inputs, *outputs, *otherwise;
+    PyObject *inputs, *outputs, *takes, *returns, *otherwise;
     unsigned long long single, batch;
     if (!self) return NULL;
-    if (!PyArg_ParseTupleAndKeywords(args, keywords, "KKO!O!pplO|pipp", names, &single, &batch,
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "KKO!O!O!O!plO|pipp", names, &single, &batch,
                                      &PyTuple_Type, &inputs, &PyTuple_Type, &outputs,
-                                     &self->returns_tuple, &self->finite_only, &self->most_rows,
-                                     &otherwise, &self->loops, &self->carried, &self->stops,
+                                     &PyTuple_Type, &takes, &PyTuple_Type, &returns,
+                                     &self->finite_only, &self->most_rows, &otherwise,
+                                     &self->loops, &self->carried, &self->stops,
                                      &self->backwards) ||
+        !read_parts(takes, self->takes) || !read_parts(returns, self->returns) ||
         !read_shapes(inputs, self->input, &self->inputs) ||
         !read_shapes(outputs, self->output, &self->outputs)) {
         Py_DECREF(self);
@@ -195,20 +237,22 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *keywords) 
     self->vectorcall = call;
     self->single = (single_kernel *)(uintptr_t)single;
     self->batch = (batch_kernel *)(uintptr_t)batch;
-    Py_INCREF(otherwise);
-    self->otherwise = otherwise;
+    self->otherwise = Py_NewRef(otherwise);
+    self->outline = Py_NewRef(returns);
     return (PyObject *)self;
 }
 
 /* `otherwise` is a method of the kernel that owns us; the collector breaks that cycle there. */
 static int traverse(PyObject *self, visitproc visit, void *arg) {
     Py_VISIT(((Function *)self)->otherwise);
+    Py_VISIT(((Function *)self)->outline);
     return 0;
 }
 
 static void destroy(PyObject *self) {
     PyObject_GC_UnTrack(self);
     Py_XDECREF(((Function *)self)->otherwise);
+    Py_XDECREF(((Function *)self)->outline);
     Py_TYPE(self)->tp_free(self);
 }
 

@@ -7,6 +7,7 @@ a vector of them. Only numbers and generated names are written, never a user's t
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +24,7 @@ _FORMS = {
     "affine": "{} * {} + {}",
     "reciprocal": "1.0 / {}",
 }
+_POINTER = re.compile(r"\b([xy])(\d+)\b")  # to an argument, or to a result
 _LARGEST_STACK_SCRATCH = 4096  # numbers; more than that come from the heap
 
 
@@ -168,19 +170,19 @@ class _Writer:
 def emit_function(trace: Trace, symbol_of: Callable[[Any, int | None], str]) -> str:
     """Return the C function `KERNEL`. `symbol_of(kernel, rows)` names one that it calls."""
     writer = _Writer(trace, symbol_of)
-    pointers = [f"const real *restrict x{k}" for k in range(len(trace.input_shapes))]
-    pointers += [f"real *restrict y{k}" for k in range(len(trace.output_shapes))]
-    args = [f"in[{k}]" for k in range(len(trace.input_shapes))]
-    args += [f"out[{k}]" for k in range(len(trace.output_shapes))]
     pieces, scratch = cut(writer.lines, writer.scratch)
     lines = list(dict.fromkeys(writer.declarations))
-    parameters = ", ".join([*pointers, "real *restrict w"])
+    calls = []
     for k, piece in enumerate(pieces):
+        used = sorted(set(_POINTER.findall("\n".join(piece))))
+        pointers = [f"{'const ' * (side == 'x')}real *restrict {side}{leaf}" for side, leaf in used]
+        args = [f"{'in' if side == 'x' else 'out'}[{leaf}]" for side, leaf in used]
+        parameters = ", ".join([*pointers, "real *restrict w"])
+        calls.append(f"piece{k}({', '.join([*args, 'w'])});")
         lines += [f"{'INLINE' if len(pieces) == 1 else 'APART'} void piece{k}({parameters}) {{"]
         lines += [*piece, "}"]
     lines += ["void KERNEL(const real *const *in, real *const *out) {", _scratch(scratch + 8)]
-    lines += [f"piece{k}({', '.join([*args, 'w'])});" for k in range(len(pieces))]
-    return "\n".join([*lines, "}", ""])
+    return "\n".join([*lines, *calls, "}", ""])
 
 
 def _scratch(size: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from arm_control.codegen.emit_numpy import NumpyKernel
 from arm_control.codegen.graph import current, node
 from arm_control.codegen.matrix import is_traced, pack, unpack
 from arm_control.codegen.native import Native
+from arm_control.codegen.records import Structure
 from arm_control.codegen.symbol import UntraceableError
 from arm_control.codegen.trace import Shape, Trace, shape_of, trace
 from arm_control.errors import ArmControlError
@@ -23,8 +24,11 @@ from arm_control.errors import ArmControlError
 class Kernel:
     """Wraps a function of arrays, whose `shapes` are given by argument name.
 
-    An argument with one more leading axis makes the call a batch, and the others are shared by
-    its rows. Called on symbols, a kernel becomes a call in the trace that is being recorded.
+    An argument may be a NamedTuple of arrays, declared with `record`. The result is an array, a
+    NamedTuple, or a plain tuple of those.
+
+    An array with one more leading axis makes the call a batch, and the others are shared by its
+    rows. Called on symbols, a kernel becomes a call in the trace that is being recorded.
 
     With `traceable=False`, or when the function calls such a kernel, it runs as plain Python.
     """
@@ -38,8 +42,12 @@ class Kernel:
         traceable: bool = True,
     ) -> None:
         self.function = function
-        self.shapes = {
-            name: (shape,) if isinstance(shape, int) else shape for name, shape in shapes.items()
+        self.shapes = dict(shapes)
+        self.takes = Structure.of(tuple(shapes.values()), outermost=True)
+        names = [leaf for name, part in zip(shapes, self.takes.fields) for leaf in part.names(name)]
+        self.leaf_shapes: dict[str, Shape] = {
+            name: (shape,) if isinstance(shape, int) else shape
+            for name, shape in zip(names, self.takes.leaves(tuple(shapes.values())))
         }
         self.finite_only = finite_only
         self.traceable = traceable
@@ -53,8 +61,9 @@ class Kernel:
     @functools.cached_property
     def trace(self) -> Trace | None:
         """The function's trace, or None if it has none."""
+        shapes = list(self.leaf_shapes.values())
         try:
-            return trace(self.function, list(self.shapes.values())) if self.traceable else None
+            return trace(self.function, self.takes, shapes) if self.traceable else None
         except UntraceableError:
             return None
 
@@ -74,7 +83,7 @@ class Kernel:
 
     @functools.cached_property
     def _most_rows(self) -> int:
-        shapes = [*self.shapes.values(), *(self.trace.output_shapes if self.trace else [])]
+        shapes = [*self.leaf_shapes.values(), *(self.trace.output_shapes if self.trace else [])]
         return MAX_NUMBERS // max(1, sum(map(math.prod, shapes)))
 
     def prepare(self, batch: bool = False) -> Kernel:
@@ -95,9 +104,10 @@ class Kernel:
         """Return the C extension's entry, which hands what it cannot take to `otherwise`."""
         assert self.native is not None
         function: Callable[..., Any] = self.native.compiler.boundary.Function(
-            inputs=tuple(self.shapes.values()),
+            inputs=tuple(self.leaf_shapes.values()),
             outputs=tuple(self.native.trace.output_shapes),
-            returns_tuple=self.native.trace.returns_tuple,
+            takes=tuple(self.takes.outline()),
+            returns=tuple(self.native.trace.returns.outline()),
             finite_only=self.finite_only,
             most_rows=self._most_rows,
             otherwise=otherwise,
@@ -109,7 +119,7 @@ class Kernel:
     def count_rows(self, shapes: list[Shape]) -> int | None:
         """Return the batch size that arguments of these shapes make, or None for one sample."""
         counts = {}
-        for (name, wanted), given in zip(self.shapes.items(), shapes, strict=True):
+        for (name, wanted), given in zip(self.leaf_shapes.items(), shapes, strict=True):
             if given and given[1:] == wanted:
                 counts[name] = given[0]
             elif given != wanted:
@@ -128,72 +138,82 @@ class Kernel:
         return count
 
     def convert(self, args: tuple[Any, ...]) -> tuple[list[Array], int | None]:
-        """Return the arguments as arrays that compiled code can read, and their batch size."""
-        if len(args) != len(self.shapes):
-            raise TypeError(f"expected the arguments {', '.join(self.shapes)}")
+        """Return the arguments' leaves as arrays for compiled code, and their batch size."""
+        leaves, shapes = self._leaves(args), self.leaf_shapes
         # Before converting: a broadcast view can be far larger than its memory.
         self.count_rows(
-            [a.shape if type(a) is np.ndarray else s for a, s in zip(args, self.shapes.values())]
+            [a.shape if type(a) is np.ndarray else s for a, s in zip(leaves, shapes.values())]
         )
-        arrays = [as_floats(*pair) for pair in zip(self.shapes, args, strict=True)]
+        arrays = [as_floats(*pair) for pair in zip(shapes, leaves, strict=True)]
         count = self.count_rows([array.shape for array in arrays])
         if self.finite_only:
-            for name, array in zip(self.shapes, arrays, strict=True):
+            for name, array in zip(shapes, arrays, strict=True):
                 require_finite(name, array)
         return [array if array.flags.aligned else array.copy() for array in arrays], count
 
+    def _leaves(self, args: tuple[Any, ...]) -> list[Any]:
+        if len(args) != len(self.shapes):
+            raise TypeError(f"expected the arguments {', '.join(self.shapes)}")
+        return self.takes.leaves(args)
+
     def _convert_and_call(self, *args: Any) -> Any:
         if is_traced(args):
-            return self._record_call(args)
+            return self._record_call(self._leaves(args))
         arrays, count = self.convert(args)
         if self.prepare(batch=count is not None).native:
-            return self.call(*arrays)
+            return self.call(*self.takes.build(arrays))
         with np.errstate(all="ignore"):
-            outputs, returns_tuple = self._run_in_python(arrays, count)
-        results = tuple(output if output.ndim else float(output) for output in outputs)
-        return results if returns_tuple else results[0]
+            outputs, returns = self._run_in_python(arrays, count)
+        return returns.build(output if output.ndim else float(output) for output in outputs)
 
-    def _run_in_python(self, arrays: list[Array], count: int | None) -> tuple[list[Array], bool]:
+    def _run_in_python(
+        self, arrays: list[Array], count: int | None
+    ) -> tuple[list[Array], Structure]:
+        shapes = self.leaf_shapes.values()
         if count is not None:
-            shapes = self.shapes.values()
             arrays = [np.broadcast_to(a, (count, *s)) for a, s in zip(arrays, shapes, strict=True)]
         if self.trace and self._interpreted:
             run = self._interpreted
             outputs = run.single(arrays) if count is None else run.batch(arrays, count)
-            return outputs, self.trace.returns_tuple
+            return outputs, self.trace.returns
         if count is None:
             # Copies, because plain Python may write to its arguments.
-            returned = self.function(*(array.copy()[()] for array in arrays))
-            values = returned if isinstance(returned, tuple) else (returned,)
-            return [np.array(value, dtype=float) for value in values], isinstance(returned, tuple)
+            values, returns = self._apply([array.copy()[()] for array in arrays])
+            return [np.array(value, dtype=float) for value in values], returns
         # An empty batch runs a row of zeros, to learn the shapes of the results.
-        samples = zip(*arrays) if count else [[np.zeros(shape) for shape in self.shapes.values()]]
-        rows, as_tuples = zip(*(self._run_in_python(list(sample), None) for sample in samples))
-        return [np.stack(parts)[:count] for parts in zip(*rows)], as_tuples[0]
+        samples = zip(*arrays) if count else [[np.zeros(shape) for shape in shapes]]
+        rows, structures = zip(*(self._run_in_python(list(sample), None) for sample in samples))
+        return [np.stack(parts)[:count] for parts in zip(*rows)], structures[0]
 
-    def _record_call(self, args: tuple[Any, ...]) -> Any:
-        shapes = [shape_of(arg) for arg in args]
+    def _apply(self, leaves: Iterable[Any]) -> tuple[list[Any], Structure]:
+        """Call the function itself. Return its result's leaves, and how they are grouped."""
+        returned = self.function(*self.takes.build(leaves))
+        returns = Structure.of(returned, outermost=True)
+        return returns.leaves(returned), returns
+
+    def _record_call(self, leaves: list[Any]) -> Any:
+        shapes = [shape_of(leaf) for leaf in leaves]
         count = self.count_rows(shapes)
         if self.trace is None:
             raise UntraceableError("it calls a function that cannot be traced")
         if current().unrolling:
-            return self._inline([np.asarray(arg) for arg in args], count)
+            return self._inline([np.asarray(leaf) for leaf in leaves], count)
         steps = tuple(
             math.prod(wanted) * (given != wanted)
-            for wanted, given in zip(self.shapes.values(), shapes, strict=True)
+            for wanted, given in zip(self.leaf_shapes.values(), shapes, strict=True)
         )
         outputs = [s if count is None else (count, *s) for s in self.trace.output_shapes]
         sizes = tuple(map(math.prod, outputs))
-        call = node("call", tuple(map(pack, args)), (self, count, steps, sizes), size=0)
-        results = tuple(
+        call = node("call", tuple(map(pack, leaves)), (self, count, steps, sizes), size=0)
+        return self.trace.returns.build(
             unpack(node("result", (call,), k, sizes[k]), shape) for k, shape in enumerate(outputs)
         )
-        return results if self.trace.returns_tuple else results[0]
 
     def _inline(self, arrays: list[Array], count: int | None) -> Any:
         """Record the function's own arithmetic in place of a call, once for each row."""
         if count is None:
-            return self.function(*(array[()] for array in arrays))
-        stacks = [np.broadcast_to(a, (count, *s)) for a, s in zip(arrays, self.shapes.values())]
-        rows = [self.function(*sample) for sample in zip(*stacks)]
-        return tuple(map(np.array, zip(*rows))) if isinstance(rows[0], tuple) else np.array(rows)
+            return self.function(*self.takes.build(array[()] for array in arrays))
+        shapes = self.leaf_shapes.values()
+        stacks = [np.broadcast_to(a, (count, *s)) for a, s in zip(arrays, shapes)]
+        rows, structures = zip(*map(self._apply, zip(*stacks)))
+        return structures[0].build(map(np.array, zip(*rows)))

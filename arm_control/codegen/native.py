@@ -49,23 +49,25 @@ class Native:
             if rows is None:
                 return callee.single
             # Empty lanes are not free on a CPU that runs its widest vectors in two halves.
-            return callee._batch(min(self.compiler.lanes, 4 if rows <= 4 else 8))
+            return callee.batch_of(min(self.compiler.lanes, 4 if rows <= 4 else 8))
 
         return self._function(entry_of, 1, self._looped)
 
     @property
     def batch(self) -> Entry:
-        return self._batch(self.compiler.lanes)
+        return self.batch_of(self.compiler.lanes)
 
-    def _wide(self, lanes: int) -> Entry:
+    def wide(self, lanes: int) -> Entry:
+        """Return the function that runs one sample in each of so many lanes."""
         if ("wide", lanes) not in self._entries:
-            entry = self._function(lambda callee, _: callee._wide(lanes), lanes, looped=False)
+            entry = self._function(lambda callee, _: callee.wide(lanes), lanes, looped=False)
             self._entries["wide", lanes] = entry
         return self._entries["wide", lanes]
 
-    def _batch(self, lanes: int) -> Entry:
+    def batch_of(self, lanes: int) -> Entry:
+        """Return the function that runs many rows, so many at a time."""
         if ("batch", lanes) not in self._entries:
-            kernel, used = (self._wide(lanes), lanes) if self.fits_lanes else (self.single, 1)
+            kernel, used = (self.wide(lanes), lanes) if self.fits_lanes else (self.single, 1)
             source = f"#define KERNEL {kernel.symbol}\n{emit_batch(self.trace)}"
             entry = self._load(source, lambda: source, "BATCH", used, looped=False)
             self._entries["batch", lanes] = entry

@@ -14,6 +14,7 @@ import numpy as np
 
 from arm_control.codegen.graph import Node, node, recording
 from arm_control.codegen.matrix import Matrix, pack, unpack
+from arm_control.codegen.records import Structure
 
 Shape = tuple[int, ...]
 
@@ -26,7 +27,7 @@ class Trace:
     results: list[Node]
     input_shapes: list[Shape]
     output_shapes: list[Shape]
-    returns_tuple: bool
+    returns: Structure  # how the results are grouped
 
     @property
     def is_plain(self) -> bool:
@@ -52,22 +53,23 @@ class Trace:
         return hashlib.sha256(marshal.dumps((operations, ends), 2)).hexdigest()
 
 
-def trace(function: Callable[..., Any], shapes: list[Shape]) -> Trace:
-    """Trace `function`, which takes arrays of `shapes` and returns one or a tuple of them."""
+def trace(function: Callable[..., Any], takes: Structure, shapes: list[Shape]) -> Trace:
+    """Trace `function`, whose arguments are arrays of `shapes`, grouped as `takes` says."""
     with recording() as graph:
         arguments = [
             unpack(node("argument", (), k, math.prod(shape)), shape)
             for k, shape in enumerate(shapes)
         ]
-        returned = function(*arguments)
-        outputs = returned if isinstance(returned, tuple) else (returned,)
+        returned = function(*takes.build(arguments))
+        returns = Structure.of(returned, outermost=True)
+        outputs = returns.leaves(returned)
         results = [pack(output) for output in outputs]
     return Trace(
         graph.needed_for(results),
         results,
         shapes,
         [shape_of(output) for output in outputs],
-        isinstance(returned, tuple),
+        returns,
     )
 
 
