@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS on this machine alone, without shared memory. See docs/faults.md. -->
+<!-- Fast DDS on this machine alone, without shared memory. See docs/reference/faults.md. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

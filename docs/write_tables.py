@@ -7,7 +7,7 @@ from pathlib import Path
 from arm_control.controllers import ControllerParams, controller_class
 from arm_control.parameters import Spec
 
-PAGE = Path(__file__).with_name("controllers.md")
+PAGE = Path(__file__).parent / "reference" / "controllers.md"
 _MARK = "<!-- The tables below are written by docs/write_tables.py. -->\n"
 _SECTIONS = {"fdsa": "spsa"}  # These list only how they differ from another.
 _NAMES = ("pd", "osc", "lqr", "ilqr", "spsa", "fdsa", "gravity_compensation")

@@ -1,4 +1,4 @@
-"""Run the three moves of test_drives.py in bulk, and print the table of docs/drives.md."""
+"""Run the three moves of test_drives.py in bulk, and print the manual's table of them."""
 
 import argparse
 import collections

@@ -1,4 +1,4 @@
-"""Run the reaches of test_reaching.py in bulk, and print the table of docs/controllers.md."""
+"""Run the reaches of test_reaching.py in bulk, and print the manual's table of them."""
 
 import argparse
 import collections

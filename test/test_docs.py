@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_parameter_tables_are_up_to_date():
@@ -15,13 +15,13 @@ def test_the_parameter_tables_are_up_to_date():
 
 
 def test_the_first_example_of_the_controllers_page_arrives(capsys):
-    text = (ROOT / "docs" / "controllers.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "controllers.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), {})
     assert list(map(float, capsys.readouterr().out.strip("[]\n").split())) == [1, 0, 2]
 
 
 def test_the_example_of_the_drives_page_finds_the_wrists_drive(capsys):
-    text = (ROOT / "docs" / "drives.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "how-to" / "drives.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), {})
     assert capsys.readouterr().out.split() == ["0.1", "0.5"]
 

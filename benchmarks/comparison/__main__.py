@@ -1,4 +1,4 @@
-"""Compare SPSA with FDSA: print the tables of docs/comparison.md, and draw its pictures."""
+"""Compare SPSA with FDSA: print the tables of the manual's page on them, and draw its pictures."""
 
 import argparse
 import sys
@@ -91,7 +91,10 @@ def main() -> int:
     parser.add_argument("--trials", type=int, default=400, help="linearisations (default 400)")
     parser.add_argument("--joints", type=int, nargs="+", default=JOINTS, help="sizes of arm")
     parser.add_argument(
-        "--out", type=Path, default=Path(__file__).parents[2] / "docs", help="the pictures' folder"
+        "--out",
+        type=Path,
+        default=Path(__file__).parents[2] / "docs" / "explanation",
+        help="the pictures' folder",
     )
     arguments = parser.parse_args()
     if min(arguments.trials, *arguments.joints) < 1:

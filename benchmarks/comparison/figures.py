@@ -1,4 +1,4 @@
-"""The two pictures of docs/comparison.md."""
+"""The two pictures of docs/explanation/spsa-vs-fdsa.md."""
 
 from pathlib import Path
 

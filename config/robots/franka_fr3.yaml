@@ -1,4 +1,4 @@
-# A Franka FR3 under franka_ros2, for plant:=none. See docs/plants.md.
+# A Franka FR3 under franka_ros2, for plant:=none. See docs/how-to/real-robot.md.
 # For another robot_type or an arm_prefix, change "fr3" in the tip and each joint.
 /**:
   ros__parameters:

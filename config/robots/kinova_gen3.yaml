@@ -1,4 +1,4 @@
-# A Kinova Gen3 with 7 joints, for plant:=none. See docs/plants.md: ros2_kortex 0.2.5 ignores
+# A Kinova Gen3 with 7 joints, for plant:=none. See docs/how-to/real-robot.md: ros2_kortex 0.2.5 ignores
 # efforts, so this needs a driver or a simulator that passes them on.
 # With 6 joints, delete joint_7. With a prefix, put it before the tip and each joint.
 /**:

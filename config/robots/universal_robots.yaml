@@ -1,4 +1,4 @@
-# An e-Series or UR Series arm under ur_robot_driver, for plant:=none. See docs/plants.md.
+# An e-Series or UR Series arm under ur_robot_driver, for plant:=none. See docs/how-to/real-robot.md.
 # With a tf_prefix, put it before the tip and each joint.
 /**:
   ros__parameters:

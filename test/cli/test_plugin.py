@@ -1,4 +1,4 @@
-"""The controller of docs/extending.md, installed as another package would install it."""
+"""The controller of docs/how-to/extending.md, installed as another package would install it."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def installed(tmp_path, monkeypatch):
 
 def test_the_docs_show_the_example_whole():
     code = EXAMPLE.read_text(encoding="utf-8").split('"""\n\n', 1)[1]
-    assert code in (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert code in (ROOT / "docs" / "how-to" / "extending.md").read_text(encoding="utf-8")
 
 
 def test_it_has_a_place_in_simulate(installed):

@@ -1,4 +1,4 @@
-"""The examples of docs/numerics.md, and the benchmark behind docs/comparison.md."""
+"""The examples of the page on numerics, and the benchmark behind the page on SPSA and FDSA."""
 
 import doctest
 import subprocess
@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_examples_print_what_the_page_shows():
-    page = str(ROOT / "docs" / "numerics.md")
+    page = str(ROOT / "docs" / "how-to" / "numerics.md")
     failed, tried = doctest.testfile(page, False, optionflags=doctest.ELLIPSIS, encoding="utf-8")
     assert tried > 0
     assert failed == 0
