@@ -21,6 +21,7 @@ from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, as_target, finish
 from arm_control.model.kernels import ModelKernels
+from arm_control.model.kinematics import TipMotion
 from arm_control.model.limits import Limits, PlanningLimits, checked_limits
 from arm_control.model.soundness import warn_of_weak_efforts, with_needed_armature
 
@@ -114,6 +115,25 @@ class Arm:
     def jacobian(self, q: ArrayLike) -> Array:
         """Return the 6 x n Jacobian at the tip's origin. Its rows are x, y, z, rx, ry, rz."""
         return self.kernels.jacobian.call(q)
+
+    def tip_motion(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> TipMotion:
+        """Compute the tip's pose, twist and acceleration in one pass.
+
+        With `qdd` zero, the acceleration is the drift J̇ q̇ that task-space control needs.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+            qd: Joint velocities, shape (n,) or (batch, n), in rad/s or m/s.
+            qdd: Joint accelerations, shape (n,) or (batch, n), in rad/s² or m/s².
+
+        Returns:
+            The named tuple (pose, twist, acceleration), of shapes (4, 4), (6,) and (6,), each
+            after the batch axis if there is one. Its rows are those of `jacobian`.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape, or is not finite.
+        """
+        return self.kernels.tip_motion.call(q, qd, qdd)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
         """Return M(q), with the armature on its diagonal."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from arm_control.arrays import Array, Vector
@@ -9,6 +11,21 @@ from arm_control.description import Chain
 from arm_control.model.geometry import ZERO, Placement, cross
 
 Frame = tuple[Array, Vector]  # a rotation and an origin
+
+
+class TipMotion(NamedTuple):
+    """Where the tip is and how it moves, along the base's axes.
+
+    Attributes:
+        pose: The tip's frame in the base's, shape (4, 4), in m.
+        twist: J q̇, shape (6,): the velocity of the tip's origin in m/s, then the angular velocity
+            in rad/s.
+        acceleration: J q̈ + J̇ q̇, the twist's rate of change, shape (6,), in m/s² and rad/s².
+    """
+
+    pose: Array
+    twist: Vector
+    acceleration: Vector
 
 
 def body_frames(chain: Chain, q: Vector) -> dict[int, Frame]:
@@ -57,7 +74,7 @@ def jacobian(chain: Chain, q: Vector) -> Array:
     return np.column_stack(columns)
 
 
-def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> tuple[Array, Vector, Vector]:
+def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> TipMotion:
     """Return the tip's pose, its twist J q̇, and its acceleration J q̈ + J̇ q̇."""
     frames = body_frames(chain, q)
     tip = link_pose(chain, frames, chain.tip)
@@ -74,7 +91,7 @@ def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> tuple[Array,
             w, dw = w + rate, dw + change + cross(w, rate)
         sweep = cross(w, onward - here)
         v, dv = v + sweep, dv + cross(dw, onward - here) + cross(w, sweep)
-    return tip, np.concatenate([v, w]), np.concatenate([dv, dw])
+    return TipMotion(tip, np.concatenate([v, w]), np.concatenate([dv, dw]))
 
 
 def continuous(chain: Chain) -> Vector:

@@ -85,11 +85,25 @@ def test_a_runge_kutta_step_is_of_the_fourth_order(case):
 @pytest.mark.parametrize("case", QUICK_CASES, indirect=True, ids=str)
 def test_the_tips_twist_and_acceleration(case):
     arm, reference, q, qd, qdd, _ = case
-    pose, twist, acceleration = arm.kernels.tip_motion(q, qd, qdd)
+    pose, twist, acceleration = arm.tip_motion(q, qd, qdd)
     jacobian, jacobian_rate = reference.jacobian(q), slopes(reference.jacobian, (q,), 0) @ qd
     assert_close(pose, reference.pose(q))
     assert_close(twist, jacobian @ qd)
     assert_close(acceleration, jacobian @ qdd + jacobian_rate @ qd, 1e-8)
+
+
+@pytest.mark.parametrize("case", QUICK_CASES[:1], indirect=True, ids=str)
+def test_the_tips_motion_has_names_in_a_batch_and_in_a_trace(case):
+    arm, reference, q, qd, qdd, _ = case
+    jacobian = reference.jacobian(q)
+    assert_close(arm.tip_motion(q, [qd, -qd], qdd).twist, [jacobian @ qd, -jacobian @ qd])
+
+    def by_qdd(qdd):
+        return derivative(lambda qdd: arm.tip_motion(q, qd, qdd).acceleration, qdd)
+
+    kernel = Kernel(by_qdd, {"qdd": arm.dof})
+    assert kernel.trace is not None
+    assert_close(kernel(qdd), jacobian)
 
 
 def test_a_users_kernel_can_call_and_differentiate_the_arm(case):
