@@ -11,7 +11,7 @@ from arm_control import make_controller
 from arm_control.arrays import Vector
 from arm_control.controllers import Reference
 from arm_control.controllers.ilqr.solver import Problem, Solver
-from arm_control.model.inverse_kinematics import finish
+from arm_control.stepwise import finish
 from benchmarks.harness import Contender, Race
 from benchmarks.robots import Subject
 

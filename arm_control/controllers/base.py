@@ -204,7 +204,7 @@ class Controller:
         self._compensation.note(
             effort + self.arm.gravity_torque(q) * (not self.params.send_gravity)
         )
-        self._guide.lose_track()
+        self._guide.drop_reference()
         self._contact_guard.reset()
         self._observed += 1
 
@@ -215,7 +215,7 @@ class Controller:
         self._learned_armature[:] = 0.0
         if self._unwrapper:
             self._unwrapper.forget()
-        self._lose_track()
+        self._drop_reference()
         self.restart()
 
     def set_params(self, **changes: Any) -> None:
@@ -287,7 +287,7 @@ class Controller:
 
     def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         """Return the reference for this tick."""
-        return self._guide.follow(t, q, qd, qdd)
+        return self._guide.update(t, q, qd, qdd)
 
     def _closing_rate(self, params: Any) -> Any:
         """Return the speed at which the law closes each unit of error: its kp / kv."""
@@ -404,19 +404,19 @@ class Controller:
         """Return q unwrapped, and the time since the last state. After a break, start afresh."""
         elapsed = t - self._last_time
         if not 0 <= elapsed <= self._longest_gap:
-            if elapsed < 0 and not self._guide.is_new:  # a new run: the goal was the old one's
+            if elapsed < 0 and not self._guide.goal_is_new:  # a new run: the goal was the old one's
                 self._guide.set_goal(None)
             if self._unwrapper:
                 self._unwrapper.after_break(q, new_run=elapsed < 0)
-            self._lose_track()
+            self._drop_reference()
             self.restart()
             elapsed = UNLIMITED
         self._last_time = t
         return self._unwrapper.unwrap(q) if self._unwrapper else q, elapsed
 
-    def _lose_track(self) -> None:
+    def _drop_reference(self) -> None:
         self._last_time, self._observed = -math.inf, 0
-        self._guide.lose_track()
+        self._guide.drop_reference()
         self._compensation.reset()
         self._contact_guard.reset()
 
@@ -435,7 +435,7 @@ class Controller:
             qdd = target.qdd + rate * (rate * (target.q - q) + 2 * (target.qd - qd))
             u = self._compensation.after(self._live[2].inverse_dynamics(q, qd, np.nan_to_num(qdd)))
         if u is None:  # The state itself is absurd.
-            self._lose_track()
+            self._drop_reference()
             return self._within_limits(np.nan_to_num(self.arm.gravity_torque(q)))
         return u
 

@@ -113,7 +113,7 @@ class Osc(Controller):
 
     def _prepare(self) -> None:
         self._rows = axis_rows(self.params.axes or self.arm.axes)
-        self._guide.rows = self._rows if self.params.axes else None
+        self._guide.task_rows = self._rows if self.params.axes else None
         super()._prepare()
 
     def _closing_rate(self, params: Any) -> Any:

@@ -19,11 +19,12 @@ from arm_control.model import kinematics
 from arm_control.model.axes import axis_rows, controllable_axes
 from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
-from arm_control.model.inverse_kinematics import IkSolution, as_target, finish
+from arm_control.model.inverse_kinematics import IkSolution, as_target
 from arm_control.model.kernels import ModelKernels
 from arm_control.model.kinematics import TipMotion
 from arm_control.model.limits import Limits, PlanningLimits, checked_limits
 from arm_control.model.soundness import warn_of_weak_efforts, with_needed_armature
+from arm_control.stepwise import finish
 
 _GRAVITY = (0.0, 0.0, -9.81)
 _POSES_TO_JUDGE_AXES = 8

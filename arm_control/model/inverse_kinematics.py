@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +13,10 @@ from arm_control.description import Chain
 from arm_control.errors import ArmControlError
 from arm_control.model.geometry import pose_error
 from arm_control.model.limits import Limits
+from arm_control.stepwise import Stepwise
 
 if TYPE_CHECKING:
     from arm_control.model.kernels import ModelKernels
-
-T = TypeVar("T")
-# Work that pauses now and then, so that a control loop can spread it over its ticks.
-Stepwise = Generator[None, None, T]
 
 POSITION_TOLERANCE, ORIENTATION_TOLERANCE = 1e-4, 1e-3  # m, rad
 _ITERATIONS, _STARTS_IN_A_ROUND, _ROUNDS = 80, 6, 24
@@ -38,15 +35,6 @@ class IkSolution(NamedTuple):
     reached: bool
     position_error: float
     orientation_error: float
-
-
-def finish(work: Stepwise[T]) -> T:
-    """Do stepwise work in one go."""
-    while True:
-        try:
-            next(work)
-        except StopIteration as done:
-            return done.value
 
 
 def checked_pose(name: str, value: object) -> Array:

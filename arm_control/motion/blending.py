@@ -1,4 +1,4 @@
-"""Join a trajectory from wherever the arm is."""
+"""Blend into a trajectory from wherever the arm is."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ _MATCHING_SPEED = 0.1  # s; the longer it takes, the further the reference stray
 _SAME_INSTANT = 1e-6  # s
 
 
-def join(
-    timing: TimeScaling, goal: TrajectoryGoal, start: float, t: float, now: Reference
+def blend_into(
+    time_scaling: TimeScaling, goal: TrajectoryGoal, start: float, t: float, now: Reference
 ) -> Spline:
     """Return the trajectory that starts at time `start`, led into from the state `now` at t.
 
@@ -26,7 +26,7 @@ def join(
     lead = times[0] - t
     if lead > _SAME_INSTANT:
         speed = np.abs(goal.positions[0] - now.q) / lead
-        in_time = lead >= _SHORTEST_LEAD_IN and (speed <= timing.limits.velocity).all()
+        in_time = lead >= _SHORTEST_LEAD_IN and (speed <= time_scaling.limits.velocity).all()
         first = now if in_time else _run_up(goal, lead)
         fields = [np.vstack([state, field]) for state, field in zip(first, fields)]
         path = Spline.through(np.append(t, times), *fields)
@@ -37,10 +37,10 @@ def join(
 
     on_path = path.at(t)
     if t >= path.end:
-        return timing.move(t, now, on_path.q)
+        return time_scaling.move(t, now, on_path.q)
     gap, lag, turn = (ours - its for ours, its in zip(now, on_path))
     none = Reference.at_rest(0 * gap)
-    closing, _ = timing.duration(Reference.at_rest(now.q), on_path.q)
+    closing, _ = time_scaling.duration(Reference.at_rest(now.q), on_path.q)
     path = path.plus(Spline.between([t, t + closing], [Reference.at_rest(gap), none]))
     if goal.velocities is None:  # A line's speed jumps at every point, the first one too.
         return path

@@ -14,17 +14,17 @@ from arm_control.arrays import Array, Vector
 from arm_control.codegen.copying import Recompiled
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, Limits
-from arm_control.model.inverse_kinematics import Stepwise, as_target
-from arm_control.motion.blending import join
+from arm_control.model.inverse_kinematics import as_target
+from arm_control.motion.blending import blend_into
 from arm_control.motion.goals import Goal, JointGoal, PointGoal, PoseGoal, TrajectoryGoal
-from arm_control.motion.job import Job
 from arm_control.motion.soft_limits import soft_limits, stopped_at_soft_limits, within_soft_limits
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.turns import shifted_to, short_way
+from arm_control.stepwise import Job, Stepwise
 
 # Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
-Detour: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
+SwingPlanner: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
 
 _ASTRAY = 0.2  # rad from the reference, past which a new goal starts from the measured state
 _HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
@@ -35,21 +35,21 @@ class ReferenceGenerator(Recompiled):
     """Holds one goal, and the spline that leads to it."""
 
     def __init__(self, arm: Arm, limits: Limits, seed: int = 0) -> None:
-        self.limits = limits  # that a goal must be within; those of `timing` are the soft ones
-        self.timing = TimeScaling(arm, soft_limits(arm, limits))
+        self.limits = limits  # that a goal must be within; those of `time_scaling` are soft
+        self.time_scaling = TimeScaling(arm, soft_limits(arm, limits))
         self.armature = np.zeros(arm.dof)  # beyond the URDF's; each plan takes a copy
         self.shortest_turn = True
-        self.rows: list[int] | None = None  # the axes of a tip goal that count; None is all
+        self.task_rows: list[int] | None = None  # the axes of a tip goal that count; None is all
         self.goal: Goal | None = None
-        self.is_new = False
+        self.goal_is_new = False
         self._arm, self._seed = arm, seed
         self._compile()
         self._trajectory_start: float | None = None
         self._t = 0.0
-        self.lose_track()
+        self.drop_reference()
 
     def _compile(self) -> None:
-        self.detour: Detour | None = None
+        self.swing_planner: SwingPlanner | None = None
         _ = self._arm.kernels.inverse_kinematics
 
     @property
@@ -62,7 +62,7 @@ class ReferenceGenerator(Recompiled):
     @property
     def arrival_time(self) -> float:
         """When the reference comes to rest. Infinite until that is known."""
-        return math.inf if self.is_new or self._work or not self._spline else self._spline.end
+        return math.inf if self.goal_is_new or self._work or not self._spline else self._spline.end
 
     @property
     def has_arrived(self) -> bool:
@@ -78,9 +78,9 @@ class ReferenceGenerator(Recompiled):
                     f"not {reprlib.repr(goal)}."
                 )
             goal.check(self._arm, self.limits)
-        self.goal, self.is_new, self._trajectory_start = goal, True, None
+        self.goal, self.goal_is_new, self._trajectory_start = goal, True, None
 
-    def lose_track(self) -> None:
+    def drop_reference(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
         self._spline: Spline | None = None
         self._work: Job | None = None
@@ -90,9 +90,9 @@ class ReferenceGenerator(Recompiled):
     def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
         """Plan within these from now on. A trajectory that they rule out is dropped."""
         changed, self.limits = not np.array_equal(limits, self.limits), limits
-        self.timing.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
+        self.time_scaling.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
         if changed and self.goal is not None:
-            self.is_new, self._searching, self._place = True, False, None
+            self.goal_is_new, self._searching, self._place = True, False, None
             if isinstance(self.goal, TrajectoryGoal):
                 try:
                     self.goal.check(self._arm, limits)
@@ -100,15 +100,15 @@ class ReferenceGenerator(Recompiled):
                     warnings.warn(f"{error} The arm holds.", ArmControlWarning, stacklevel=2)
                     self.goal = None
 
-    def follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
+    def update(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         """Return the reference at t, given the arm's measured state."""
         self._t = t
         # A stream of tip goals must not keep the search from ever finishing.
         waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
-        if self._spline is None or (self.is_new and not waits):
-            self.is_new, self.timing.armature = False, self.armature.copy()
+        if self._spline is None or (self.goal_is_new and not waits):
+            self.goal_is_new, self.time_scaling.armature = False, self.armature.copy()
             if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
-                self._spline, self._place = self.timing.stop(t, Reference(q, qd, qdd)), None
+                self._spline, self._place = self.time_scaling.stop(t, Reference(q, qd, qdd)), None
             place = _place_of(self.goal)
             if place is None or self._place is None or not np.array_equal(place, self._place):
                 self._place, self._work = place, Job(self._plan, self.goal, self._spline)
@@ -128,17 +128,17 @@ class ReferenceGenerator(Recompiled):
 
     def _plan(self, goal: Goal | None, old: Spline) -> Stepwise[None]:
         """Replace the spline. Until then the `old` one is followed, so `_now` moves on."""
-        self._spline, limits = old, self.timing.limits
+        self._spline, limits = old, self.time_scaling.limits
         endless = self._arm.continuous & np.isinf(limits.lower) & np.isinf(limits.upper)
         if goal is None:
-            self._spline = self.timing.stop(self._t, self._now())
+            self._spline = self.time_scaling.stop(self._t, self._now())
         elif isinstance(goal, TrajectoryGoal):
             if self._trajectory_start is None:
                 self._trajectory_start = self._t if goal.start is None else goal.start
             now, start = self._now(), self._trajectory_start
             goal = shifted_to(now.q, goal, self._t - start, endless, self.shortest_turn)
             goal = stopped_at_soft_limits(goal, self._arm, limits)
-            self._spline = join(self.timing, goal, start, self._t, now)
+            self._spline = blend_into(self.time_scaling, goal, start, self._t, now)
         elif isinstance(goal, JointGoal):
             target = short_way(self._now().q, goal.q, endless & self.shortest_turn)
             yield from self._go_to(within_soft_limits(target, self._arm, limits))
@@ -146,7 +146,7 @@ class ReferenceGenerator(Recompiled):
             yield from self._go_to((yield from self._joint_positions(_place_of(goal))))
 
     def _joint_positions(self, target: Array | None) -> Stepwise[Vector]:
-        start, load = self._now().q, self.timing.load
+        start, load = self._now().q, self.time_scaling.gravity_load
 
         def drawback(q: Vector) -> float:
             heavy_way = load(start, q) > _HEAVY
@@ -154,9 +154,9 @@ class ReferenceGenerator(Recompiled):
                 2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_way else 0
             )
 
-        pose, counts = as_target(target, self.rows)
+        pose, counts = as_target(target, self.task_rows)
         found = yield from self._arm.kernels.inverse_kinematics.search(
-            pose, counts, start, self.timing.limits, self._seed, drawback
+            pose, counts, start, self.time_scaling.limits, self._seed, drawback
         )
         if not found.reached:
             warnings.warn(
@@ -170,13 +170,13 @@ class ReferenceGenerator(Recompiled):
 
     def _go_to(self, target: Vector) -> Stepwise[None]:
         stops = [target]
-        if self.timing.load(self._now().q, target) > _HEAVY:
+        if self.time_scaling.gravity_load(self._now().q, target) > _HEAVY:
             stops, load = yield from self._lightest_way(self._now().q, target)
-            if load > 1 and self.detour:
-                self._spline, self._searching = self.timing.stop(self._t, self._now()), False
-                if swing := (yield from self.detour(self._spline.destination, target)):
+            if load > 1 and self.swing_planner:
+                self._spline, self._searching = self.time_scaling.stop(self._t, self._now()), False
+                if swing := (yield from self.swing_planner(self._spline.destination, target)):
                     start = max(self._t, self._spline.end)
-                    self._spline = join(self.timing, swing, start, self._t, self._now())
+                    self._spline = blend_into(self.time_scaling, swing, start, self._t, self._now())
                     return
             if load > 1:
                 warnings.warn(
@@ -185,11 +185,11 @@ class ReferenceGenerator(Recompiled):
                     ArmControlWarning,
                     stacklevel=2,
                 )
-        self._spline = self.timing.move(self._t, self._now(), *stops)
+        self._spline = self.time_scaling.move(self._t, self._now(), *stops)
 
     def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
         """Return stops that lead around the poses that the motors cannot hold, and their load."""
-        load = self.timing.load
+        load = self.time_scaling.gravity_load
         enough = max(_HEAVY, load(start), load(end))
         best, least = [end], load(start, end)
         rng = np.random.default_rng(self._seed)
@@ -197,7 +197,7 @@ class ReferenceGenerator(Recompiled):
             if least <= enough or enough > 1:
                 break
             spread = 2.0 * (tried + 1) / _WAYPOINTS_TRIED * self._arm.joint_scale
-            via = np.clip(rng.normal((start + end) / 2, spread), *self.timing.limits[:2])
+            via = np.clip(rng.normal((start + end) / 2, spread), *self.time_scaling.limits[:2])
             if (found := load(start, via, end)) <= 1 and found < least:
                 best, least = [via, end], found
             yield
@@ -218,8 +218,8 @@ def plan_motion(
     arm: Arm, limits: Limits, q: Vector, qd: Vector, qdd: Vector, goal: Goal | None
 ) -> Spline:
     """Return the reference that a controller would follow from this state at time zero."""
-    guide = ReferenceGenerator(arm, limits)
-    guide.set_goal(goal)
-    while math.isinf(guide.arrival_time):
-        guide.follow(0.0, q, qd, qdd)
-    return guide.spline
+    generator = ReferenceGenerator(arm, limits)
+    generator.set_goal(goal)
+    while math.isinf(generator.arrival_time):
+        generator.update(0.0, q, qd, qdd)
+    return generator.spline

@@ -76,7 +76,7 @@ class TimeScaling(Recompiled):
         self._bounds = np.clip(bounds, -_UNLIMITED, _UNLIMITED)
         self._gentlest = np.minimum(*rates), jerk
 
-    def load(self, *corners: Vector) -> float:
+    def gravity_load(self, *corners: Vector) -> float:
         """Return the largest share of an effort limit that gravity takes along straight lines."""
         lines = [a + np.outer(_FRACTIONS, b - a) for a, b in zip(corners, corners[1:])]
         torques = self._arm.gravity_torque(np.vstack(lines or corners))

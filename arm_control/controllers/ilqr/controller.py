@@ -24,11 +24,10 @@ from arm_control.controllers.ilqr.solver import Plan, Problem, Solver
 from arm_control.controllers.linearisation import linearisation_param
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
-from arm_control.model.inverse_kinematics import Stepwise, finish
 from arm_control.motion import Goal, Reference, TrajectoryGoal, plan_motion
 from arm_control.motion.goals import MAX_POINTS
-from arm_control.motion.job import Job
 from arm_control.parameters import param
+from arm_control.stepwise import Job, Stepwise, finish
 
 _SWING_DURATIONS = (2.0, 3.0, 5.0)  # s
 _SHARE_FOR_A_SWING = 0.9  # of the effort limits; feedback needs the rest
@@ -115,17 +114,21 @@ class Ilqr(Controller):
 
     def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
         self._solver.evaluations = 0
-        return self._guide.follow(t, q, qd, qdd)
+        return self._guide.update(t, q, qd, qdd)
 
     def _optimise(self, *problem: Any) -> Stepwise[Solution]:
         return optimise(self._solver, self.arm, self.seed, *problem)
 
     def _swing(self, start: Vector, target: Vector) -> Stepwise[TrajectoryGoal | None]:
         limits: Limits = self.limits._replace(effort=_SHARE_FOR_A_SWING * self.limits.effort)
-        if self._guide.timing.load(target) <= 1:
+        if self._guide.time_scaling.gravity_load(target) <= 1:
             for duration in _SWING_DURATIONS:
                 found = yield from self._optimise(
-                    limits, Reference.at_rest(start), target, duration, self._guide.timing.armature
+                    limits,
+                    Reference.at_rest(start),
+                    target,
+                    duration,
+                    self._guide.time_scaling.armature,
                 )
                 if found.reached:
                     return found.trajectory
@@ -184,7 +187,7 @@ class Ilqr(Controller):
         reference: dict[str, Any] = dict.fromkeys(("q*", "qd*", "qdd*"), n)
         self._knot = self._kernel(self._knot_terms, reference).prepare(batch=True).call
         shapes = {"q": n, "qd": n, **reference, "extra": n, "planned": 2 * n, "gain": (n, 2 * n)}
-        self._guide.detour = self._swing
+        self._guide.swing_planner = self._swing
         self._apply = self._kernel(self._policy, shapes).prepare().call
         self.arm.kernels.mass_matrix.prepare().prepare(batch=True)  # for a swing's first guess
         _ = self.arm.home

@@ -9,8 +9,8 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.controllers.ilqr.solver import Plan, Problem, Solver
 from arm_control.model import Arm, Limits
-from arm_control.model.inverse_kinematics import Stepwise
 from arm_control.motion import Reference, TrajectoryGoal
+from arm_control.stepwise import Stepwise
 
 _GUESSES, _ITERATIONS = 3, 150
 _TOLERANCE = 1e-4

@@ -29,8 +29,8 @@ from arm_control.codegen import (
 from arm_control.controllers.costs import UserCost
 from arm_control.controllers.linearisation import Sampler, transition
 from arm_control.model import Arm
-from arm_control.model.inverse_kinematics import Stepwise
 from arm_control.motion import Reference
+from arm_control.stepwise import Stepwise
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 _LEAST_CAUTION, _MOST_CAUTION = 1e-4, 1e6

@@ -77,7 +77,7 @@ class ContactGuard:
             self._weighing.update(elapsed)
         if self.force_limit.newtons and not self._is_adrift:
             held_back = self._failing_for > 2 * _BOUNCE_TIME
-            self._give_way(q, self.force_limit.share(elapsed, self._guide.is_new, held_back))
+            self._give_way(q, self.force_limit.share(elapsed, self._guide.goal_is_new, held_back))
         elif self._compensation.is_touching:  # The limit has just been taken away.
             self.force_limit.reset()
             self._give_way(q, 0.0)
@@ -125,7 +125,7 @@ class ContactGuard:
         if not self.share:
             self._q = q
         elif not share:
-            self._guide.lose_track()  # Any goal is planned afresh, from where the arm is.
+            self._guide.drop_reference()  # Any goal is planned afresh, from where the arm is.
         self.share = share
 
     def _go_on_letting_go(self, q: Vector, elapsed: float) -> None:
@@ -150,7 +150,7 @@ class ContactGuard:
             stacklevel=4,
         )
         self._guide.set_goal(None)
-        self._guide.lose_track()
+        self._guide.drop_reference()
 
     def _let_go(self, q: Vector) -> None:
         self._drop_goal()

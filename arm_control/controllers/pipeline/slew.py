@@ -44,7 +44,7 @@ class Slew:
         """Return what stands in for `law` on this tick."""
         with np.errstate(all="ignore"):
             if elapsed == UNLIMITED:  # A first effort that is far out would be slow to take back.
-                limit = self.guide.timing.limits.effort
+                limit = self.guide.time_scaling.limits.effort
                 self.compensation.note(np.clip(self.arm.gravity_torque(q), -limit, limit))
                 elapsed = self.dt
             step, time = self._step(law)
@@ -58,7 +58,7 @@ class Slew:
 
     def _step(self, law: Vector) -> tuple[Vector, float]:
         """Return the change of effort that `law` asks for, and how long that would take."""
-        (last, load), limit = self.compensation.last_and_load, self.guide.timing.limits.effort
+        (last, load), limit = self.compensation.last_and_load, self.guide.time_scaling.limits.effort
         step = np.minimum(np.maximum(law + load, -limit), limit) - last
         return step, float(np.abs(step / self.rate).max())
 

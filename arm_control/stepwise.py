@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
 
-from arm_control.model.inverse_kinematics import Stepwise
+T = TypeVar("T")
+# Work that pauses now and then, so that a control loop can spread it over its ticks.
+Stepwise = Generator[None, None, T]
+
+
+def finish(work: Stepwise[T]) -> T:
+    """Do stepwise work in one go."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as done:
+            return done.value
 
 
 class Job:
