@@ -1,0 +1,106 @@
+"""Sphinx's settings for the manual and the API reference: sphinx-build -W docs build/docs
+
+The pages are plain Markdown, so that they also read well in the repository. What only Sphinx needs
+is added here.
+"""
+
+import importlib
+import re
+import sys
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from pygments.lexers import TextLexer
+from sphinx.application import Sphinx
+from sphinx.util import logging
+
+DOCS = Path(__file__).resolve().parent
+sys.path.insert(0, str(DOCS.parent))
+
+project = "arm_control"
+release = ElementTree.parse(DOCS.parent / "package.xml").findtext("version")
+
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_heading_anchors = 4
+default_role = "code"
+
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"  # Shapes and units say more, and the docstrings give those.
+napoleon_numpy_docstring = False
+napoleon_use_ivar = True
+python_maximum_signature_line_length = 80
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_show_copyright = False
+html_copy_source = False
+
+_PUBLIC_MODULES = (
+    "arm_control",
+    "arm_control.controllers",
+    "arm_control.numerics",
+    "arm_control.simulation",
+)
+_LINK = re.compile(r"(?<!!)\[([^\[\]]*)\]\((?!\w+:)([^)#]+)[^)]*\)")
+
+
+def _add_contents(app: Sphinx, name: str, source: list[str]) -> None:
+    """Make an index's links the contents of its folder, under the index's own headings."""
+    page = Path(app.env.doc2path(name))
+    if page.name != "index.md":
+        return
+    listed = {page}
+    for section in re.split(r"^(?=## )", source[0], flags=re.MULTILINE):
+        entries = []
+        for _, target in _LINK.findall(section):
+            path = (page.parent / target).resolve()
+            if path not in listed and _index_of(path) == page:
+                listed.add(path)
+                entries.append(target)
+        if entries:
+            heading = re.match(r"## (.*)", section)
+            caption = [f":caption: {heading[1]}"] if heading and name == "index" else []
+            source[0] += "\n".join(["\n\n```{toctree}", ":hidden:", *caption, "", *entries, "```"])
+
+
+def _index_of(path: Path) -> Path | None:
+    """Return the index that is nearest above a page, or None if `path` is no page."""
+    if path.suffix not in (".md", ".rst") or not path.is_relative_to(DOCS):
+        return None
+    indexes = (folder / "index.md" for folder in path.parents)
+    return next(index for index in indexes if index.exists() and index != path)
+
+
+def _link_to_repository(app: Sphinx, name: str, source: list[str]) -> None:
+    """Make a link to a file outside the manual a download. A folder cannot be one, so is text."""
+    folder = Path(app.env.doc2path(name)).parent
+
+    def replace(link: re.Match[str]) -> str:
+        text, target = link.groups()
+        path = (folder / target).resolve()
+        if path.is_dir():
+            return text
+        if path.is_file() and not path.is_relative_to(DOCS):
+            return f"[{text}](path:{target})"
+        return link[0]
+
+    source[0] = _LINK.sub(replace, source[0])
+
+
+def _warn_of_missing_names(app: Sphinx, env: Any) -> None:
+    documented = env.get_domain("py").objects
+    for module in _PUBLIC_MODULES:
+        for name in importlib.import_module(module).__all__:
+            if f"{module}.{name}" not in documented:
+                logging.getLogger(__name__).warning(f"{module}.{name} is not in the API reference")
+
+
+def setup(app: Sphinx) -> None:
+    """Connect the steps above."""
+    app.add_lexer("csv", TextLexer)
+    app.connect("source-read", _link_to_repository)
+    app.connect("source-read", _add_contents)
+    app.connect("env-check-consistency", _warn_of_missing_names)
