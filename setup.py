@@ -17,6 +17,8 @@ NODES += ["watchdog"]
 CONTROLLERS = ["pd", "osc", "lqr", "ilqr", "spsa", "fdsa", "gravity_compensation"]
 # viewer/server.py reaches below Viser's public API. trimesh reads DAE files with pycollada.
 VIEWER = ["pycollada", "trimesh>=4.6", "viser>=1.1,<1.2"]
+# Real arms. Crocoddyl 3.2.1 cannot be installed beside a later release.
+ROBOTS = "example-robot-data==5.0.0"
 
 manifest = ElementTree.parse(ROOT / "package.xml")
 
@@ -54,6 +56,7 @@ setup(
         # colcon runs pytest only if it finds it in this extra.
         "test": [
             *VIEWER,
+            ROBOTS,
             "hypothesis",
             "import-linter",
             "mujoco",
@@ -66,7 +69,7 @@ setup(
             "types-PyYAML",
         ],
         # Crocoddyl 3.2.1 crashes with pin 4.1.
-        "bench": ["crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
+        "bench": [ROBOTS, "crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
     },
     entry_points={
         "console_scripts": [

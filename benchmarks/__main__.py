@@ -34,7 +34,10 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
     parser.add_argument(
-        "--robots", type=Path, metavar="DIR", help="a folder with ur5.urdf and panda.urdf"
+        "--robots",
+        type=Path,
+        metavar="DIR",
+        help="a folder with ur5.urdf and panda.urdf; by default those of example-robot-data",
     )
     parser.add_argument("--repeats", type=int, default=31, help="timings of each side (default 31)")
     arguments = parser.parse_args()

@@ -1,6 +1,7 @@
 """The same arm for us and for each peer. A peer is imported when it is first needed."""
 
 import functools
+import importlib.metadata
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -8,9 +9,15 @@ from xml.etree import ElementTree
 import numpy as np
 
 from arm_control.arrays import Array
+from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 
-_REAL_TIPS = {"ur5": "tool0", "panda": "panda_hand_tcp"}
+REAL_TIPS = {"ur5": "tool0", "panda": "panda_hand_tcp"}
+# Their files in the package example-robot-data.
+_PACKAGED = {
+    "ur5": "ur_description/urdf/ur5_robot.urdf",
+    "panda": "panda_description/urdf/panda.urdf",
+}
 
 
 class Subject:
@@ -55,10 +62,24 @@ class Subject:
         return ElementTree.tostring(robot, encoding="unicode")
 
 
-def load_robots(folder: Path | None) -> list[Subject]:
-    """Return `three_link`, and the UR5 and the Panda if there is a folder to find them in."""
-    subjects = [Subject("three_link", Arm.from_urdf("three_link"))]
+def real_robot(name: str, folder: Path | None) -> Path:
+    """Return the URDF of `ur5` or `panda`: the one in `folder`, or else example-robot-data's."""
     if folder:
-        for name, tip in _REAL_TIPS.items():
-            subjects.append(Subject(name, Arm.from_urdf(folder / f"{name}.urdf", tip)))
+        return folder / f"{name}.urdf"
+    try:
+        package = importlib.metadata.distribution("example-robot-data")
+    except importlib.metadata.PackageNotFoundError:
+        raise ArmControlError(
+            "example-robot-data is not installed. `./run bench` installs it. "
+            f"Or give --robots a folder with {name}.urdf."
+        ) from None
+    robots = package.locate_file("cmeel.prefix/share/example-robot-data/robots")
+    return Path(str(robots), _PACKAGED[name])
+
+
+def load_robots(folder: Path | None) -> list[Subject]:
+    """Return `three_link`, the UR5 and the Panda."""
+    subjects = [Subject("three_link", Arm.from_urdf("three_link"))]
+    for name, tip in REAL_TIPS.items():
+        subjects.append(Subject(name, Arm.from_urdf(real_robot(name, folder), tip)))
     return subjects

@@ -1,5 +1,6 @@
 """The benchmarks run, and time only contenders that agree. No test judges a time."""
 
+import importlib.metadata
 import subprocess
 import sys
 from pathlib import Path
@@ -18,11 +19,14 @@ def run(*arguments, module="benchmarks"):
 def test_the_model_gets_a_row_for_each_peer():
     pytest.importorskip("pinocchio")
     pytest.importorskip("mujoco")
+    if not any(importlib.metadata.distributions(name="example-robot-data")):
+        pytest.skip("needs the package example-robot-data")
     calls = ("forward_dynamics", "pose", "jacobian", "mass_matrix", "gravity", "derivatives")
     done = run(*calls, "forward_dynamics_batch", "rk4_step", "--repeats", "1")
     assert done.returncode == 0, done.stderr
-    rows = [line.split("|") for line in done.stdout.splitlines() if "three_link" in line]
-    assert [row[3].split()[0] for row in rows] == ["Pinocchio"] * 7 + ["MuJoCo"] * 2
+    for robot in ("three_link", "ur5", "panda"):
+        rows = [line.split("|") for line in done.stdout.splitlines() if robot in line]
+        assert [row[3].split()[0] for row in rows] == ["Pinocchio"] * 7 + ["MuJoCo"] * 2
 
 
 def test_scale_gets_a_row_for_each_work_and_refuses_too_many_joints():

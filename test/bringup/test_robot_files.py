@@ -1,18 +1,15 @@
 """The shipped parameter files for makers' arms, against their makers' URDFs."""
 
-import os
-from pathlib import Path
-
 import pytest
 
 pytest.importorskip("rclpy")
+
+from support.robots import robot_path
 
 from arm_control.bringup.running_robot import check_settings
 from arm_control.description import share_directory
 from arm_control.experiments.scenario import Scenario
 from arm_control.settings.overlay import load_settings
-
-ROBOTS = Path(os.environ.get("ARM_CONTROL_TEST_ROBOTS", ""))
 
 
 @pytest.mark.parametrize(
@@ -24,10 +21,8 @@ ROBOTS = Path(os.environ.get("ARM_CONTROL_TEST_ROBOTS", ""))
     ],
 )
 def test_each_fits_its_arm_and_reaches_every_node(tmp_path, name, urdf, rate, topic, send_gravity):
-    if not (ROBOTS / urdf).is_file():
-        pytest.skip("ARM_CONTROL_TEST_ROBOTS lacks this robot.")
     robot = tmp_path / urdf  # The driver's own description has no prefix.
-    robot.write_text((ROBOTS / urdf).read_text().replace('"gen3_', '"'))
+    robot.write_text(robot_path(robot.stem).read_text().replace('"gen3_', '"'))
     file = share_directory() / f"config/robots/{name}.yaml"
     scenario = Scenario.load(file, robot=str(robot))
     check_settings(scenario, ["pd", "osc"])

@@ -1,5 +1,9 @@
-"""The robots that tests run on: the shipped ones, and real ones from $ARM_CONTROL_TEST_ROBOTS."""
+"""The robots that tests run on: the shipped ones, and real ones.
 
+A real one is NAME.urdf in the folder $ARM_CONTROL_TEST_ROBOTS. The `test` extra brings four.
+"""
+
+import importlib.metadata
 import os
 from pathlib import Path
 
@@ -30,6 +34,13 @@ MAKERS_TIPS = {
     "gen3_lite": "tool_frame",
     "openarm": "openarm_hand_tcp",
 }
+# Their files in the package example-robot-data.
+PACKAGED = {
+    "ur5": "ur_description/urdf/ur5_robot.urdf",
+    "panda": "panda_description/urdf/panda.urdf",
+    "baxter": "baxter_description/urdf/baxter.urdf",
+    "double_pendulum": "double_pendulum_description/urdf/double_pendulum.urdf",
+}
 TIPS = dict.fromkeys(SHIPPED, "tip") | REAL_TIPS
 WITH_MASS = tuple(name for name in TIPS if name != "fanuc")
 
@@ -42,9 +53,15 @@ def robot_path(name):
     if name in SHIPPED:
         return share_directory() / "urdf" / f"{name}.urdf"
     folder = os.environ.get("ARM_CONTROL_TEST_ROBOTS")
-    if not folder or not (path := Path(folder, f"{name}.urdf")).is_file():
+    if folder and (path := Path(folder, f"{name}.urdf")).is_file():
+        return path
+    if name not in PACKAGED:
         pytest.skip(f"{name}.urdf is not in $ARM_CONTROL_TEST_ROBOTS")
-    return path
+    try:
+        package = importlib.metadata.distribution("example-robot-data")
+    except importlib.metadata.PackageNotFoundError:
+        pytest.skip(f"{name} needs the package example-robot-data")
+    return Path(package.locate_file("cmeel.prefix/share/example-robot-data/robots"), PACKAGED[name])
 
 
 def random_positions(limits, rng, count=None):
