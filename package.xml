@@ -14,7 +14,7 @@
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
 
-  <!-- Kernels are compiled at run time. g++-static is rosdep's only key for the system compiler. -->
+  <!-- Kernels are compiled at run time. rosdep has no key g++; on Debian and Ubuntu this is g++. -->
   <depend>g++-static</depend>
   <depend>python3-dev</depend>
   <depend>python3-numpy</depend>
