@@ -53,6 +53,7 @@ setup(
         "mujoco": ["mujoco"],
         "tune": ["optuna>=4"],
         "viewer": VIEWER,
+        "docs": ["furo", "myst-parser>=2", "sphinx>=7.2"],
         # colcon runs pytest only if it finds it in this extra.
         "test": [
             *VIEWER,
