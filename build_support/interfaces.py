@@ -47,7 +47,7 @@ class BuildInterfaces(build_ext):
         if not any((prefix / "share/tf2_msgs/msg/TF2Error.msg").exists() for prefix in prefixes):
             packages["tf2_msgs"] = ROOT / "build_support/tf2_msgs"
         for name, source in packages.items() if prefixes else ():
-            self._install(_build(source, Path(self.build_temp, name).resolve(), prefixes))
+            self._install(build_package(source, Path(self.build_temp, name).resolve(), prefixes))
 
     def _install(self, staged: Path) -> None:
         # `colcon build --symlink-install` builds in place, in a folder that is on PYTHONPATH.
@@ -60,7 +60,7 @@ class BuildInterfaces(build_ext):
                     self.distribution.data_files.append((destination, [os.path.relpath(file)]))
 
 
-def _build(source: Path, work: Path, prefixes: list[Path]) -> Path:
+def build_package(source: Path, work: Path, prefixes: list[Path]) -> Path:
     """Build one package under `work`, unless it is unchanged. Return the prefix it is staged in."""
     staged, stamp = work / "staged", work / "fingerprint"
     fingerprint = _fingerprint(source, prefixes)

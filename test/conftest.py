@@ -2,6 +2,10 @@
 
 import importlib.util
 
+from support.control_msgs_stand_in import provide_control_msgs
+
+provide_control_msgs()
+
 if importlib.util.find_spec("hypothesis"):
     from hypothesis import HealthCheck, settings
 

@@ -1,4 +1,4 @@
-"""`follow_joint_trajectory`, wherever control_msgs is installed."""
+"""`follow_joint_trajectory`, with the real control_msgs or with our stand-in for it."""
 
 import numpy as np
 import pytest
