@@ -1,8 +1,10 @@
 """Settings for every test."""
 
 import importlib.util
+import os
 
 from support.control_msgs_stand_in import provide_control_msgs
+from support.skips import SkipGuard
 
 provide_control_msgs()
 
@@ -18,3 +20,8 @@ if importlib.util.find_spec("hypothesis"):
         suppress_health_check=[HealthCheck.too_slow],
     )
     settings.load_profile("repeatable")
+
+
+def pytest_configure(config):
+    if (allowed := os.environ.get("ARM_CONTROL_TEST_MAY_SKIP")) is not None:
+        config.pluginmanager.register(SkipGuard(allowed.split()))
