@@ -17,6 +17,7 @@ from arm_control.description.mass_guess import with_total_mass
 from arm_control.errors import ArmControlError
 from arm_control.model import kinematics
 from arm_control.model.axes import axis_rows, controllable_axes
+from arm_control.model.dynamics import DynamicsDerivatives, JointState
 from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
 from arm_control.model.inverse_kinematics import IkSolution, as_target
@@ -154,11 +155,11 @@ class Arm:
 
     def dynamics_derivatives(
         self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
-    ) -> tuple[Array, Array, Array]:
+    ) -> DynamicsDerivatives:
         """Return the n x n derivatives of `forward_dynamics` by q, by q̇ and by u."""
         return self.kernels.derivatives.call(q, qd, u)
 
-    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> JointState:
         """Return q and q̇ after `dt` of `forward_dynamics`, by one Runge-Kutta step."""
         return self.kernels.step.call(q, qd, u, dt)
 
@@ -185,9 +186,9 @@ class Arm:
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
         limits = self.limits if limits is None else checked_limits(limits, self.dof)
         rows = [] if axes is None else axis_rows(axes)
-        pose, counts = as_target(target, rows or None)
+        pose, mask = as_target(target, rows or None)
         q = self.home if start is None else checked("start", start, (self.dof,))
-        return finish(self.kernels.inverse_kinematics.search(pose, counts, q, limits, seed))
+        return finish(self.kernels.inverse_kinematics.search(pose, mask, q, limits, seed))
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:

@@ -3,13 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.description import Chain
 from arm_control.model.geometry import ZERO, Inertia, Placement, Z, cross, skew
+
+
+class JointState(NamedTuple):
+    """Where the joints are, and how fast they move.
+
+    Attributes:
+        q: Positions, shape (n,), in rad or m.
+        qd: Velocities, shape (n,), in rad/s or m/s.
+    """
+
+    q: Vector
+    qd: Vector
+
+
+class DynamicsDerivatives(NamedTuple):
+    """The derivatives of q̈. Entry (i, j) is that of joint i's acceleration by joint j's quantity.
+
+    Attributes:
+        by_q: ∂q̈/∂q, shape (n, n), in 1/s² for revolute joints.
+        by_qd: ∂q̈/∂q̇, shape (n, n), in 1/s for revolute joints.
+        by_u: ∂q̈/∂u, which is M⁻¹, shape (n, n), in 1/(kg m²) for revolute joints.
+    """
+
+    by_q: Array
+    by_qd: Array
+    by_u: Array
 
 
 def regrouped_inertias(chain: Chain) -> list[Inertia]:
@@ -92,7 +118,7 @@ def composite_rigid_bodies(chain: Chain, inertias: list[Inertia], q: Vector) -> 
 
 def runge_kutta(
     acceleration: Callable[[Vector, Vector], Vector], q: Vector, qd: Vector, dt: Any
-) -> tuple[Vector, Vector]:
+) -> JointState:
     """Return q and q̇ after one classic fourth-order step."""
     a1 = acceleration(q, qd)
     v2 = qd + a1 * (dt / 2)
@@ -101,4 +127,6 @@ def runge_kutta(
     a3 = acceleration(q + v2 * (dt / 2), v3)
     v4 = qd + a3 * dt
     a4 = acceleration(q + v3 * dt, v4)
-    return q + (qd + 2 * (v2 + v3) + v4) * (dt / 6), qd + (a1 + 2 * (a2 + a3) + a4) * (dt / 6)
+    return JointState(
+        q + (qd + 2 * (v2 + v3) + v4) * (dt / 6), qd + (a1 + 2 * (a2 + a3) + a4) * (dt / 6)
+    )

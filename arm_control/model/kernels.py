@@ -13,6 +13,7 @@ from arm_control.codegen import Kernel, diagonal, solve_positive
 from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
 from arm_control.description import Chain
 from arm_control.model import dynamics, kinematics, spatial
+from arm_control.model.dynamics import DynamicsDerivatives, JointState
 from arm_control.model.geometry import Inertia
 from arm_control.model.inverse_kinematics import InverseKinematics
 from arm_control.model.soundness import require_mass
@@ -67,7 +68,9 @@ class ModelKernels:
             return spatial.articulated_bodies(self._chain, self._inertias, q, spare, added)
         return solve_positive(_plus_diagonal(self._mass_matrix(q), added), spare)
 
-    def _derivatives(self, q: Vector, qd: Vector, u: Vector, added: Any = None) -> tuple[Any, ...]:
+    def _derivatives(
+        self, q: Vector, qd: Vector, u: Vector, added: Any = None
+    ) -> DynamicsDerivatives:
         """Differentiate u = M q̈ + C + g with u held fixed."""
         if added is None:
             qdd, added = self.forward_dynamics(q, qd, u), 0.0
@@ -77,9 +80,9 @@ class ModelKernels:
             self._chain, self._inertias, self._gravity, q, qd, qdd
         )
         inverse = solve_positive(_plus_diagonal(mass, added), np.eye(len(q)))
-        return -inverse @ by_q, -inverse @ by_qd, inverse
+        return DynamicsDerivatives(-inverse @ by_q, -inverse @ by_qd, inverse)
 
-    def _step(self, q: Vector, qd: Vector, u: Vector, dt: float) -> tuple[Vector, Vector]:
+    def _step(self, q: Vector, qd: Vector, u: Vector, dt: float) -> JointState:
         return dynamics.runge_kutta(lambda x, v: self.forward_dynamics(x, v, u), q, qd, dt)
 
 

@@ -10,6 +10,8 @@ from arm_control.arrays import Array, Vector
 from arm_control.description import Chain
 from arm_control.model.geometry import ZERO, Placement, cross
 
+TURN = 2 * np.pi
+
 Frame = tuple[Array, Vector]  # a rotation and an origin
 
 
@@ -94,18 +96,31 @@ def tip_motion(chain: Chain, q: Vector, qd: Vector, qdd: Vector) -> TipMotion:
     return TipMotion(tip, np.concatenate([v, w]), np.concatenate([dv, dw]))
 
 
+def whole_turns(angle: Vector) -> Vector:
+    """Return the multiple of 2π that is nearest to each angle."""
+    return TURN * np.rint(angle / TURN)
+
+
+def periodic(chain: Chain) -> Vector:
+    """Return whether a whole turn of each coordinate gives the same pose.
+
+    It does not if the joint or a mimic of it slides, or if a mimic turns by a fraction of it.
+    """
+    repeats = np.ones(len(chain.joints), dtype=bool)
+    for body in chain.bodies:
+        turns = abs(body.multiplier)
+        if turns and (body.prismatic or abs(turns - round(turns)) > 1e-9):
+            repeats[body.coordinate] = False
+    return repeats
+
+
 def continuous(chain: Chain) -> Vector:
-    """Return whether each coordinate has no stops, and a whole turn of it gives the same pose.
+    """Return whether each coordinate is periodic, and has no stops.
 
     Soft limits do not count: a driver knows nothing of them, and wraps the joint all the same.
     """
     ends = [(joint.lower, joint.upper) for joint in chain.joints]
-    endless: Vector = np.isinf(np.array(ends)).all(axis=1)
-    for body in chain.bodies:
-        turns = abs(body.multiplier)
-        if turns and (body.prismatic or abs(turns - round(turns)) > 1e-9):
-            endless[body.coordinate] = False
-    return endless
+    return periodic(chain) & np.isinf(np.array(ends)).all(axis=1)
 
 
 def reach(chain: Chain) -> float:

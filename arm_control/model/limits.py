@@ -45,12 +45,13 @@ def checked_limits(limits: object, dof: int) -> Limits:
     given = [as_floats("limits", part) for part in limits] if isinstance(limits, Limits) else []
     if {part.shape for part in given} != {(dof,)}:
         raise ArmControlError(f"limits must be Limits for {dof} joints, like arm.limits.")
-    lower, upper, _, _ = given
+    arrays = Limits(*given)
+    lower, upper = arrays.lower, arrays.upper
     for k in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
         raise ArmControlError(
             f"limits leave joint {k} no position: lower is {lower[k]:g}, and upper {upper[k]:g}."
         )
-    return Limits(*given)
+    return arrays
 
 
 @dataclass(frozen=True)

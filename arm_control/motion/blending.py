@@ -9,7 +9,7 @@ from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.time_scaling import TimeScaling
 
 _SHORTEST_LEAD_IN = 0.05  # s
-_MATCHING_SPEED = 0.1  # s; the longer it takes, the further the reference strays
+_SPEED_BLEND_TIME = 0.1  # s; the longer it takes, the further the reference strays
 _SAME_INSTANT = 1e-6  # s
 
 
@@ -38,13 +38,14 @@ def blend_into(
     on_path = path.at(t)
     if t >= path.end:
         return time_scaling.move(t, now, on_path.q)
-    gap, lag, turn = (ours - its for ours, its in zip(now, on_path))
-    none = Reference.at_rest(0 * gap)
+    error = Reference._make(ours - its for ours, its in zip(now, on_path))
+    none = Reference.at_rest(0 * error.q)
     closing, _ = time_scaling.duration(Reference.at_rest(now.q), on_path.q)
-    path = path.plus(Spline.between([t, t + closing], [Reference.at_rest(gap), none]))
+    path = path.plus(Spline.between([t, t + closing], [Reference.at_rest(error.q), none]))
     if goal.velocities is None:  # A line's speed jumps at every point, the first one too.
         return path
-    return path.plus(Spline.between([t, t + _MATCHING_SPEED], [Reference(none.q, lag, turn), none]))
+    rates = error._replace(q=none.q)
+    return path.plus(Spline.between([t, t + _SPEED_BLEND_TIME], [rates, none]))
 
 
 def _run_up(goal: TrajectoryGoal, lead: float) -> Reference:

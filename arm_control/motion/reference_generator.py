@@ -26,7 +26,7 @@ from arm_control.stepwise import Job, Stepwise
 # Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
 SwingPlanner: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
 
-_ASTRAY = 0.2  # rad from the reference, past which a new goal starts from the measured state
+_RESTART_ERROR = 0.2  # rad from the reference, past which a new goal starts from the measured state
 _HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
 _WAYPOINTS_TRIED = 60
 
@@ -62,7 +62,7 @@ class ReferenceGenerator(Recompiled):
     @property
     def arrival_time(self) -> float:
         """When the reference comes to rest. Infinite until that is known."""
-        return math.inf if self.goal_is_new or self._work or not self._spline else self._spline.end
+        return math.inf if self.goal_is_new or self._job or not self._spline else self._spline.end
 
     @property
     def has_arrived(self) -> bool:
@@ -83,16 +83,16 @@ class ReferenceGenerator(Recompiled):
     def drop_reference(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
         self._spline: Spline | None = None
-        self._work: Job | None = None
+        self._job: Job | None = None
         self._searching = False
-        self._place: Array | None = None  # the point or pose that was last planned for
+        self._tip_target: Array | None = None  # the point or pose that was last planned for
 
     def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
         """Plan within these from now on. A trajectory that they rule out is dropped."""
         changed, self.limits = not np.array_equal(limits, self.limits), limits
         self.time_scaling.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
         if changed and self.goal is not None:
-            self.goal_is_new, self._searching, self._place = True, False, None
+            self.goal_is_new, self._searching, self._tip_target = True, False, None
             if isinstance(self.goal, TrajectoryGoal):
                 try:
                     self.goal.check(self._arm, limits)
@@ -107,14 +107,21 @@ class ReferenceGenerator(Recompiled):
         waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
         if self._spline is None or (self.goal_is_new and not waits):
             self.goal_is_new, self.time_scaling.armature = False, self.armature.copy()
-            if self._spline is None or self._travel(q, self._now().q) > _ASTRAY:
-                self._spline, self._place = self.time_scaling.stop(t, Reference(q, qd, qdd)), None
-            place = _place_of(self.goal)
-            if place is None or self._place is None or not np.array_equal(place, self._place):
-                self._place, self._work = place, Job(self._plan, self.goal, self._spline)
+            if self._spline is None or self._travel(q, self._now().q) > _RESTART_ERROR:
+                self._spline, self._tip_target = (
+                    self.time_scaling.stop(t, Reference(q, qd, qdd)),
+                    None,
+                )
+            target = _tip_target_of(self.goal)
+            if (
+                target is None
+                or self._tip_target is None
+                or not np.array_equal(target, self._tip_target)
+            ):
+                self._tip_target, self._job = target, Job(self._plan, self.goal, self._spline)
                 self._searching = isinstance(self.goal, (PointGoal, PoseGoal))
-        if self._work and self._work.advance(self._set_time, t):
-            self._work, self._searching = None, False
+        if self._job and self._job.advance(self._set_time, t):
+            self._job, self._searching = None, False
         return self._spline.at(t)
 
     def _set_time(self, t: float) -> None:
@@ -143,20 +150,20 @@ class ReferenceGenerator(Recompiled):
             target = short_way(self._now().q, goal.q, endless & self.shortest_turn)
             yield from self._go_to(within_soft_limits(target, self._arm, limits))
         else:
-            yield from self._go_to((yield from self._joint_positions(_place_of(goal))))
+            yield from self._go_to((yield from self._joint_positions(_tip_target_of(goal))))
 
     def _joint_positions(self, target: Array | None) -> Stepwise[Vector]:
         start, load = self._now().q, self.time_scaling.gravity_load
 
-        def drawback(q: Vector) -> float:
-            heavy_way = load(start, q) > _HEAVY
+        def penalty(q: Vector) -> float:
+            heavy_path = load(start, q) > _HEAVY
             return (
-                2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_way else 0
+                2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_path else 0
             )
 
-        pose, counts = as_target(target, self.task_rows)
+        pose, mask = as_target(target, self.task_rows)
         found = yield from self._arm.kernels.inverse_kinematics.search(
-            pose, counts, start, self.time_scaling.limits, self._seed, drawback
+            pose, mask, start, self.time_scaling.limits, self._seed, penalty
         )
         if not found.reached:
             warnings.warn(
@@ -171,7 +178,7 @@ class ReferenceGenerator(Recompiled):
     def _go_to(self, target: Vector) -> Stepwise[None]:
         stops = [target]
         if self.time_scaling.gravity_load(self._now().q, target) > _HEAVY:
-            stops, load = yield from self._lightest_way(self._now().q, target)
+            stops, load = yield from self._lightest_path(self._now().q, target)
             if load > 1 and self.swing_planner:
                 self._spline, self._searching = self.time_scaling.stop(self._t, self._now()), False
                 if swing := (yield from self.swing_planner(self._spline.destination, target)):
@@ -187,9 +194,9 @@ class ReferenceGenerator(Recompiled):
                 )
         self._spline = self.time_scaling.move(self._t, self._now(), *stops)
 
-    def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
+    def _lightest_path(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
         """Return stops that lead around the poses that the motors cannot hold, and their load."""
-        load = self.time_scaling.gravity_load
+        load, limits = self.time_scaling.gravity_load, self.time_scaling.limits
         enough = max(_HEAVY, load(start), load(end))
         best, least = [end], load(start, end)
         rng = np.random.default_rng(self._seed)
@@ -197,14 +204,14 @@ class ReferenceGenerator(Recompiled):
             if least <= enough or enough > 1:
                 break
             spread = 2.0 * (tried + 1) / _WAYPOINTS_TRIED * self._arm.joint_scale
-            via = np.clip(rng.normal((start + end) / 2, spread), *self.time_scaling.limits[:2])
+            via = np.clip(rng.normal((start + end) / 2, spread), limits.lower, limits.upper)
             if (found := load(start, via, end)) <= 1 and found < least:
                 best, least = [via, end], found
             yield
         return best, least
 
 
-def _place_of(goal: Goal | None) -> Array | None:
+def _tip_target_of(goal: Goal | None) -> Array | None:
     return (
         goal.point
         if isinstance(goal, PointGoal)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,16 +32,17 @@ class Reference(NamedTuple):
 def quintic(start: Reference, end: Reference, duration: Any) -> list[Any]:
     """Return the coefficients, lowest first, of the path of least jerk between two states."""
     # What would be left to do if the start's acceleration simply lasted.
-    gap = (end.q - start.q - (start.qd + start.qdd * (duration / 2)) * duration) / duration**3
-    lag = (end.qd - start.qd - start.qdd * duration) / duration**2
-    turn = (end.qdd - start.qdd) / duration
+    coasted = (start.qd + start.qdd * (duration / 2)) * duration
+    position_gap = (end.q - start.q - coasted) / duration**3
+    speed_gap = (end.qd - start.qd - start.qdd * duration) / duration**2
+    acceleration_gap = (end.qdd - start.qdd) / duration
     return [
         start.q,
         start.qd,
         start.qdd / 2,
-        10 * gap - 4 * lag + turn / 2,
-        (-15 * gap + 7 * lag - turn) / duration,
-        (6 * gap - 3 * lag + turn / 2) / duration**2,
+        10 * position_gap - 4 * speed_gap + acceleration_gap / 2,
+        (-15 * position_gap + 7 * speed_gap - acceleration_gap) / duration,
+        (6 * position_gap - 3 * speed_gap + acceleration_gap / 2) / duration**2,
     ]
 
 
@@ -63,16 +65,16 @@ class Spline:
     """A polynomial from each of `knots` to the next. The last one is constant, and lasts."""
 
     def __init__(self, knots: Vector, coefficients: Array) -> None:
-        self._knots, self._coefficients = knots, np.ascontiguousarray(coefficients)
-        self._knot_list: list[float] = knots.tolist()
-        self._evaluate = evaluator(coefficients.shape[2]).call
+        self._knot_array, self._coefficients = knots, np.ascontiguousarray(coefficients)
+        self.knots: list[float] = knots.tolist()
+        self._evaluate: Callable[..., Reference] = evaluator(coefficients.shape[2]).call
         self._piece = math.inf, math.inf, self._coefficients[0]  # the one that was last used
-        self.end = self._knot_list[-1]
-        self.duration = self.end - self._knot_list[0]
+        self.end = self.knots[-1]
+        self.duration = self.end - self.knots[0]
         self.destination: Vector = self._coefficients[-1, 0]
 
     def __reduce__(self) -> tuple[type[Spline], tuple[Vector, Array]]:
-        return type(self), (self._knots, self._coefficients)
+        return type(self), (self._knot_array, self._coefficients)
 
     @classmethod
     def through(
@@ -104,29 +106,24 @@ class Spline:
         """Return the state at time t. Before the first knot, it is that knot's."""
         start, end, coefficients = self._piece
         if not start <= t < end:
-            k = bisect.bisect_right(self._knot_list, t, 1) - 1
-            start, end = (*self._knot_list[k : k + 2], math.inf)[:2]
+            k = bisect.bisect_right(self.knots, t, 1) - 1
+            start, end = (*self.knots[k : k + 2], math.inf)[:2]
             coefficients, t = self._coefficients[k], max(t, start)
             self._piece = start, end, coefficients
-        state = self._evaluate(coefficients, t - start)
-        return tuple.__new__(Reference, state)  # quicker than its constructor
+        return self._evaluate(coefficients, t - start)
 
     def sample(self, times: Vector) -> Reference:
         """Return the states at several times, a row for each."""
-        return Reference._make(self._evaluate(*self._pieces(times)))
+        return self._evaluate(*self._pieces(times))
 
     def plus(self, other: Spline) -> Spline:
         """Return the sum of two splines, from the first knot of `other` on."""
-        later = self._knot_list[bisect.bisect(self._knot_list, other._knot_list[0]) :]
-        knots = np.array(sorted({*later, *other._knot_list}))
-        return Spline(knots, self._expanded_about(knots) + other._expanded_about(knots))
+        later = self.knots[bisect.bisect(self.knots, other.knots[0]) :]
+        knots = np.array(sorted({*later, *other.knots}))
+        return Spline(knots, self.expanded_about(knots) + other.expanded_about(knots))
 
-    def _pieces(self, times: Vector) -> tuple[Array, Vector]:
-        index = np.maximum(np.searchsorted(self._knots, times, side="right") - 1, 0)
-        return self._coefficients[index], np.maximum(times - self._knots[index], 0.0)
-
-    def _expanded_about(self, times: Vector) -> Array:
-        """Return the Taylor coefficients at each of `times`."""
+    def expanded_about(self, times: Vector) -> Array:
+        """Return the Taylor coefficients at each of `times`, shape (len(times), 6, n)."""
         coefficients, shifts = self._pieces(times)
         moved = np.flatnonzero(shifts)
         for k in range(_TERMS):
@@ -134,3 +131,7 @@ class Spline:
                 factor = math.comb(higher, k) * shifts[moved, None] ** (higher - k)
                 coefficients[moved, k] += factor * coefficients[moved, higher]
         return coefficients
+
+    def _pieces(self, times: Vector) -> tuple[Array, Vector]:
+        index = np.maximum(np.searchsorted(self._knot_array, times, side="right") - 1, 0)
+        return self._coefficients[index], np.maximum(times - self._knot_array[index], 0.0)

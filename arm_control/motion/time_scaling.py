@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, largest, less, maximum, minimum, where
+from arm_control.arrays import Vector
+from arm_control.codegen import Kernel, largest, less, maximum, minimum, record, where
 from arm_control.codegen.copying import Recompiled
 from arm_control.model import Arm, Limits
 from arm_control.motion.spline import Reference, Spline, evaluate, evaluator, quintic
@@ -30,6 +30,36 @@ _FRACTIONS = np.linspace(0, 1, 17)[1:]
 _UNLIMITED = 1e12
 
 
+class _Bounds(NamedTuple):
+    """What a move keeps to, for each joint. Each is finite."""
+
+    lower: Vector
+    upper: Vector
+    speed: Vector
+    acceleration: Vector
+    deceleration: Vector
+    mean_jerk: Vector  # ours, between two samples
+    peak_jerk: Vector  # the maker's
+    effort: Vector
+
+
+class _Move(NamedTuple):
+    """A quintic from `start` to rest: at `target`, or if it `is_stop`, wherever is smoothest."""
+
+    start: Reference
+    target: Vector
+    is_stop: Any
+    duration: Any
+
+
+class _Usage(NamedTuple):
+    """How much of its bounds a move takes. Over 1 is too much."""
+
+    rates: Any  # speed, acceleration and jerk
+    effort: Any
+    position: Any
+
+
 class TimeScaling(Recompiled):
     """Makes splines for one arm, each tried at many durations in one batch."""
 
@@ -42,10 +72,13 @@ class TimeScaling(Recompiled):
 
     def _compile(self) -> None:
         arm = self._arm
-        shapes: dict[str, Any] = dict.fromkeys(("q", "qd", "qdd", "target"), arm.dof)
-        shapes |= {"stopping": (), "duration": (), "fraction": (), "bounds": (8, arm.dof)}
-        shapes |= {"armature": arm.dof}
-        self._strain = Kernel(self._strain_at, shapes).prepare(batch=True)
+        shapes = {
+            "move": record(_Move, (), start=record(Reference, arm.dof), target=arm.dof),
+            "fraction": (),
+            "bounds": record(_Bounds, arm.dof),
+            "armature": arm.dof,
+        }
+        self._sample = Kernel(self._usage_at, shapes).prepare(batch=True)
         arm.kernels.gravity_torque.prepare(batch=True)
         evaluator(arm.dof)
 
@@ -60,21 +93,19 @@ class TimeScaling(Recompiled):
             np.isfinite(stated.deceleration), stated.deceleration, stated.acceleration
         )
         ours = acceleration * scale
-        speeding, braking, jerk = _SHARE_OF_STATED * np.array(
-            [stated.acceleration, braking, stated.jerk]
+        bounds = _Bounds(
+            lower=limits.lower,
+            upper=limits.upper,
+            speed=self.speed,
+            acceleration=np.minimum(ours, _SHARE_OF_STATED * stated.acceleration),
+            deceleration=np.minimum(ours, _SHARE_OF_STATED * braking),
+            mean_jerk=ours / _RISE_TIME,
+            peak_jerk=_SHARE_OF_STATED * stated.jerk,
+            effort=limits.effort,
         )
-        rates = np.minimum(ours, speeding), np.minimum(ours, braking)
-        bounds = [
-            limits.lower,
-            limits.upper,
-            self.speed,
-            *rates,
-            ours / _RISE_TIME,
-            jerk,
-            limits.effort,
-        ]
-        self._bounds = np.clip(bounds, -_UNLIMITED, _UNLIMITED)
-        self._gentlest = np.minimum(*rates), jerk
+        self._bounds = _Bounds._make(np.clip(bounds, -_UNLIMITED, _UNLIMITED))
+        self._least_acceleration = np.minimum(bounds.acceleration, bounds.deceleration)
+        self._jerk = bounds.peak_jerk
 
     def gravity_load(self, *corners: Vector) -> float:
         """Return the largest share of an effort limit that gravity takes along straight lines."""
@@ -103,81 +134,93 @@ class TimeScaling(Recompiled):
 
     def duration(self, start: Reference, target: Vector) -> tuple[float, bool]:
         """Return the shortest time from `start` to rest at `target`, and whether it fits."""
-        distance, (acceleration, jerk) = np.abs(target - start.q), self._gentlest
+        distance = np.abs(target - start.q)
         cruise = float(np.max(distance / self.speed))
         gentle = max(
-            float((distance / acceleration).max() * _PEAK_ACCELERATION) ** (1 / 2),
-            float((distance / jerk).max() * _PEAK_JERK) ** (1 / 3),
+            float((distance / self._least_acceleration).max() * _PEAK_ACCELERATION) ** (1 / 2),
+            float((distance / self._jerk).max() * _PEAK_JERK) ** (1 / 3),
         )
         shortest = max(SHORTEST_MOVE, cruise * (1.0 if start.qd.any() else _PEAK_SPEED))
         shortest = max(shortest, gentle / _WIDEST_STRETCH)
-        strain = self._strains(start, target, 0.0, shortest).max(axis=0)
-        best = int(np.argmin(np.maximum(strain, 1.0)))
-        return shortest * float(_STRETCHES[best]), bool(strain[best] <= 1.0)
+        move = _Move(start, target, 0.0, shortest)
+        usage = self._usage(move, self._bounds_from(start))
+        worst = np.maximum(np.maximum(usage.rates, usage.effort), usage.position)
+        best = int(np.argmin(np.maximum(worst, 1.0)))
+        return shortest * float(_STRETCHES[best]), bool(worst[best] <= 1.0)
 
     def _stop(self, start: Reference) -> tuple[float, Reference]:
         shortest = _SHORTEST_STOP if self._effort_rate is None else _SHORTEST_SLEWING_STOP
-        speed, (acceleration, jerk) = np.abs(start.qd), self._gentlest
-        gentle = max(float((speed / acceleration).max()), float((6 * speed / jerk).max()) ** 0.5)
+        speed = np.abs(start.qd)
+        gentle = max(
+            float((speed / self._least_acceleration).max()),
+            float((6 * speed / self._jerk).max()) ** 0.5,
+        )
         shortest = max(shortest, min(gentle, _LONGEST_STOP) / _WIDEST_STRETCH)
-        haste, effort, overrun = self._strains(start, start.q, 1.0, shortest)
+        bounds = self._bounds_from(start)
+        usage = self._usage(_Move(start, start.q, 1.0, shortest), bounds)
         # Worst of all is to ask for more than the motors have, then to overrun a limit.
-        best = np.lexsort(np.maximum([haste, overrun, effort], 1.0))[0]
+        best = np.lexsort(np.maximum([usage.rates, usage.position, usage.effort], 1.0))[0]
         duration = shortest * float(_STRETCHES[best])
-        lower, upper = self._room(start)[:2]
-        return duration, Reference.at_rest(np.clip(_stopping_place(start, duration), lower, upper))
+        end = np.clip(_stopping_place(start, duration), bounds.lower, bounds.upper)
+        return duration, Reference.at_rest(end)
 
-    def _room(self, start: Reference) -> Array:
+    def _bounds_from(self, start: Reference) -> _Bounds:
         """Return the bounds, widened where `start` is beyond them already."""
-        bounds = self._bounds.copy()
-        bounds[0] = np.minimum(bounds[0], start.q)
-        qdd = np.abs(start.qdd)
-        bounds[1:6] = np.maximum(
-            bounds[1:6], [start.q, np.abs(start.qd), qdd, qdd, qdd / _RISE_TIME]
+        bounds, qdd = self._bounds, np.abs(start.qdd)
+        return _Bounds(
+            lower=np.minimum(bounds.lower, start.q),
+            upper=np.maximum(bounds.upper, start.q),
+            speed=np.maximum(bounds.speed, np.abs(start.qd)),
+            acceleration=np.maximum(bounds.acceleration, qdd),
+            deceleration=np.maximum(bounds.deceleration, qdd),
+            mean_jerk=np.maximum(bounds.mean_jerk, qdd / _RISE_TIME),
+            peak_jerk=bounds.peak_jerk,
+            effort=bounds.effort,
         )
-        return bounds
 
-    def _strains(self, start: Reference, target: Vector, stopping: float, shortest: float) -> Array:
-        durations = np.repeat(shortest * _STRETCHES, len(_FRACTIONS))
-        *found, efforts = self._strain(
-            *start, target, stopping, durations, self._fractions, self._room(start), self.armature
-        )
-        strains = np.reshape(found, (3, len(_STRETCHES), -1)).max(axis=2)
-        if self._effort_rate is not None:
-            efforts = efforts.reshape(len(_STRETCHES), len(_FRACTIONS), -1)
-            steps = np.diff(efforts - self._effort(*start, self.armature), axis=1, prepend=0.0)
-            times = np.abs(steps / self._effort_rate).max(axis=(1, 2)) * len(_FRACTIONS)
-            allowed = _SHARE_OF_EFFORT_RATE * shortest * _STRETCHES
-            strains[1] = np.maximum(strains[1], times / allowed)
-        return strains
+    def _usage(self, move: _Move, bounds: _Bounds) -> _Usage:
+        """Return the peak usage of `move`, with its duration times each of `_STRETCHES`."""
+        durations = np.repeat(move.duration * _STRETCHES, len(_FRACTIONS))
+        stretched = move._replace(duration=durations)
+        samples, efforts = self._sample(stretched, self._fractions, bounds, self.armature)
+        usage = _Usage._make(np.reshape(samples, (len(samples), len(_STRETCHES), -1)).max(axis=2))
+        if self._effort_rate is None:
+            return usage
+        efforts = efforts.reshape(len(_STRETCHES), len(_FRACTIONS), -1)
+        steps = np.diff(efforts - self._effort(move.start, self.armature), axis=1, prepend=0.0)
+        times = np.abs(steps / self._effort_rate).max(axis=(1, 2)) * len(_FRACTIONS)
+        allowed = _SHARE_OF_EFFORT_RATE * move.duration * _STRETCHES
+        return usage._replace(effort=np.maximum(usage.effort, times / allowed))
 
-    def _effort(self, q: Vector, qd: Vector, qdd: Vector, armature: Vector) -> Vector:
-        return self._arm.inverse_dynamics(q, qd, qdd) + armature * qdd + self._arm.damping * qd
+    def _effort(self, state: Reference, armature: Vector) -> Vector:
+        rigid = self._arm.inverse_dynamics(state.q, state.qd, state.qdd)
+        return rigid + armature * state.qdd + self._arm.damping * state.qd
 
-    def _strain_at(self, q: Vector, qd: Vector, qdd: Vector, *rest: Any) -> tuple[Any, ...]:
-        """Return haste, effort and overrun at one instant, each over 1 if too much; then u."""
-        target, stopping, duration, fraction, bounds, armature = rest
-        lower, upper, speed, speeding, braking, rise, stated_jerk, limit = np.asarray(bounds)
-        arm, start = self._arm, Reference(q, qd, qdd)
-        target = where(stopping, _stopping_place(start, duration), target)
-        path = quintic(start, Reference.at_rest(target), duration)
-        time = fraction * duration
-        q, qd, qdd = evaluate(path, time)
-        interval = duration / len(_FRACTIONS)
-        mean_jerk = (qdd - evaluate(path, time - interval)[2]) / interval
+    def _usage_at(
+        self, move: _Move, fraction: Any, bounds: _Bounds, armature: Vector
+    ) -> tuple[_Usage, Vector]:
+        """Return the usage and the effort when a `fraction` of the move's time has passed."""
+        target = where(move.is_stop, _stopping_place(move.start, move.duration), move.target)
+        path = quintic(move.start, Reference.at_rest(target), move.duration)
+        time = fraction * move.duration
+        q, qd, qdd = state = evaluate(path, time)
+        interval = move.duration / len(_FRACTIONS)
+        mean_jerk = (qdd - evaluate(path, time - interval).qdd) / interval
         jerk = maximum(
             abs(6 * path[3]), abs(6 * path[3] + time * (24 * path[4] + time * 60 * path[5]))
         )
-        sharpness = maximum(abs(mean_jerk) / rise, jerk / stated_jerk)
-        sharpness = maximum(sharpness, abs(qdd) / where(less(qd * qdd, 0.0), braking, speeding))
-        weight = abs(arm.gravity_torque(q))
-        effort = self._effort(q, qd, qdd, armature)
-        return (
-            largest(maximum(abs(qd) / speed, sharpness)) - 1e-9,
-            largest((abs(effort) - weight) / _allowance(weight, limit)),
-            1.0 - 1e-9 - minimum(0.0, -largest(maximum(lower - q, q - upper))),
-            effort,
+        rates = maximum(abs(mean_jerk) / bounds.mean_jerk, jerk / bounds.peak_jerk)
+        allowed = where(less(qd * qdd, 0.0), bounds.deceleration, bounds.acceleration)
+        rates = maximum(rates, abs(qdd) / allowed)
+        weight = abs(self._arm.gravity_torque(q))
+        effort = self._effort(state, armature)
+        overrun = largest(maximum(bounds.lower - q, q - bounds.upper))
+        usage = _Usage(
+            rates=largest(maximum(abs(qd) / bounds.speed, rates)) - 1e-9,
+            effort=largest((abs(effort) - weight) / _allowance(weight, bounds.effort)),
+            position=1.0 - 1e-9 - minimum(0.0, -overrun),
         )
+        return usage, effort
 
 
 def _allowance(weight: Vector, limit: Vector) -> Vector:

@@ -8,15 +8,10 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.model import Arm
+from arm_control.model.kinematics import TURN, whole_turns
 from arm_control.motion.goals import TrajectoryGoal
 
-TURN = 2 * np.pi
 _AT_ONCE = 0.05  # s; a trajectory whose first point is this soon means it as where the arm is
-
-
-def whole_turns(angle: Vector) -> Vector:
-    """Return the multiple of 2π that is nearest to each angle."""
-    return TURN * np.rint(angle / TURN)
 
 
 def short_way(q: Vector, goal: Vector, endless: Vector) -> Vector:

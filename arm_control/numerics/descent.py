@@ -154,7 +154,7 @@ class Descent:
         """Scale each coordinate by its curvature, and hold those that press on a bound."""
         f = self._f
         self._parabolas = calibration.survey(f, self.x, self.cost, self.noise, self._parabolas)
-        slope, curvature, _ = self._parabolas
+        slope, curvature = self._parabolas.slope, self._parabolas.curvature
         free = curvature > 0
         inverse = np.divide(1, curvature, out=np.zeros(len(free)), where=free)
         # The slope against a bound never vanishes, and SPSA would spread it to the others as noise.

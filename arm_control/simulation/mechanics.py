@@ -1,17 +1,19 @@
 """One fixed step of an arm with damping, friction and joint stops.
 
 Friction and the stops are solved first, as the joint efforts that keep the step's velocity
-lawful. Runge-Kutta then integrates with those efforts held.
+admissible. Runge-Kutta then integrates with those efforts held.
 """
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.codegen import Kernel, clip, diagonal, solve_positive
+from arm_control.codegen import Kernel, clip, diagonal, record, solve_positive
 from arm_control.model import Arm, Limits
 from arm_control.model.dynamics import runge_kutta
 from arm_control.simulation.compiled import Compiled
@@ -20,8 +22,24 @@ _SWEEPS = 8
 _POSES_TO_JUDGE_STIFFNESS = 32
 
 
+class Step(NamedTuple):
+    """The arm after one step."""
+
+    q: Vector
+    qd: Vector
+    constraint_effort: Vector  # of friction and the stops; the next step's first guess
+    checksum: Any  # finite unless the step diverged
+
+
+class _Estimate(NamedTuple):
+    """The efforts of friction and the stops, and the velocity that they give at the step's end."""
+
+    qd: Vector
+    effort: Vector
+
+
 class Mechanics(Compiled):
-    """`step(q, qd, contact, u)` gives the next q, q̇ and contact efforts, and a finite check."""
+    """`step(q, qd, constraint_effort, u)` gives the next `Step`."""
 
     def __init__(
         self, arm: Arm, dt: float, limits: Limits, friction: Vector, damping: Vector | None = None
@@ -31,38 +49,39 @@ class Mechanics(Compiled):
         self._damping = arm.damping if damping is None else damping
         self._added = _steadying_inertia(arm, dt, self._damping)
         n = arm.dof
-        shapes: dict[str, Any] = {"q": n, "qd": n, "contact": n, "mobility": (n, n)}
+        shapes = {"q": n, "estimate": record(_Estimate, n), "mobility": (n, n)}
         self._sweep = Kernel(self._relax, shapes)
-        self.step = Kernel(self._step, dict.fromkeys(("q", "qd", "contact", "u"), n)).prepare().call
+        vectors = dict.fromkeys(("q", "qd", "constraint_effort", "u"), n)
+        self.step: Callable[..., Step] = Kernel(self._step, vectors).prepare().call
 
-    def _step(self, q: Vector, qd: Vector, contact: Vector, u: Vector) -> tuple[Any, ...]:
-        arm, dt, (lower, upper, _, _) = self._arm, self._dt, self._limits
+    def _step(self, q: Vector, qd: Vector, constraint_effort: Vector, u: Vector) -> Step:
+        arm, dt, limits = self._arm, self._dt, self._limits
 
-        def acceleration(q: Vector, qd: Vector) -> Vector:
-            net = u + contact - self._damping * qd
+        def acceleration(constraint_effort: Vector, q: Vector, qd: Vector) -> Vector:
+            net = u + constraint_effort - self._damping * qd
             return arm.kernels.loaded_dynamics(q, qd, net, self._added)
 
         inertia = arm.mass_matrix(q) + diagonal(self._added)
         mobility = solve_positive(inertia, dt * np.eye(arm.dof))
-        coming = qd + dt * acceleration(q, qd)
+        estimate = _Estimate(qd + dt * acceleration(constraint_effort, q, qd), constraint_effort)
         for _ in range(_SWEEPS):
-            coming, contact = self._sweep(q, coming, contact, mobility)
-        q, qd = runge_kutta(acceleration, q, qd, dt)
-        return clip(q, lower, upper), qd, contact, sum(q) + sum(qd)
+            estimate = self._sweep(q, estimate, mobility)
+        q, qd = runge_kutta(functools.partial(acceleration, estimate.effort), q, qd, dt)
+        return Step(clip(q, limits.lower, limits.upper), qd, estimate.effort, sum(q) + sum(qd))
 
-    def _relax(self, q: Vector, qd: Vector, contact: Vector, mobility: Any) -> tuple[Any, Any]:
-        """Correct each joint's contact effort in turn: projected Gauss-Seidel."""
-        lower, upper = self._limits[:2]
-        efforts = list(contact)
+    def _relax(self, q: Vector, estimate: _Estimate, mobility: Any) -> _Estimate:
+        """Correct each joint's effort in turn: projected Gauss-Seidel."""
+        lower, upper = self._limits.lower, self._limits.upper
+        qd, efforts = estimate.qd, list(estimate.effort)
         for k in np.flatnonzero((self._friction > 0) | np.isfinite(lower) | np.isfinite(upper)):
             response = mobility[int(k)]
-            free = qd[k] - response[k] * contact[k]
+            free = qd[k] - response[k] * estimate.effort[k]
             grip = response[k] * self._friction[k]
-            lawful = free - clip(free, -grip, grip)
-            lawful = clip(lawful, (lower[k] - q[k]) / self._dt, (upper[k] - q[k]) / self._dt)
-            efforts[k] = (lawful - free) / response[k]
-            qd = qd + response * (efforts[k] - contact[k])
-        return qd, np.array(efforts)
+            allowed = free - clip(free, -grip, grip)
+            allowed = clip(allowed, (lower[k] - q[k]) / self._dt, (upper[k] - q[k]) / self._dt)
+            efforts[k] = (allowed - free) / response[k]
+            qd = qd + response * (efforts[k] - estimate.effort[k])
+        return _Estimate(qd, np.array(efforts))
 
 
 def _steadying_inertia(arm: Arm, dt: float, damping: Vector) -> Vector:

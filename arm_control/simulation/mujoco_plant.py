@@ -27,7 +27,9 @@ _FIRM = "0.999 0.9999 0.001"
 class MujocoPlant(Plant):
     """Each link of the URDF is a MuJoCo body. There are no contacts."""
 
-    _STATE = (*Plant._STATE, "_data")  # MuJoCo copies and pickles all of it, the warm start too.
+    def _mutable_attributes(self) -> list[str]:
+        # MuJoCo copies and pickles all of its data, the warm start too.
+        return [*super()._mutable_attributes(), "_data"]
 
     def _prepare(self) -> None:
         try:
@@ -99,9 +101,9 @@ class MujocoPlant(Plant):
         details = {"type": kind, "axis": _words(joint.axis), "armature": _words([body.armature])}
         master = moving[self._arm.joint_names[body.coordinate]]
         if master == k:
-            ends = np.clip(np.array(self.limits[:2])[:, body.coordinate], -1e9, 1e9)
+            ends = [self.limits.lower[body.coordinate], self.limits.upper[body.coordinate]]
             details |= {
-                "range": _words(ends),
+                "range": _words(np.clip(ends, -1e9, 1e9)),
                 # A mimic's damping and friction are counted here, at its master.
                 "damping": _words([self._damping[body.coordinate]]),
                 "frictionloss": _words([self._friction[body.coordinate]]),

@@ -7,7 +7,7 @@ import copy
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, SupportsIndex, TypeVar
+from typing import Any, NamedTuple, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,16 +49,21 @@ class PlantParams(LimitParams):
     )
 
 
+class _Efforts(NamedTuple):
+    motors: Vector
+    total: Vector  # with the push on the tip
+
+
 class _Motors(Compiled):
-    """`drive(u, q, wrench)` gives what the motors of `arm` give, and that with the push added."""
+    """`drive(u, q, wrench)` gives the `_Efforts` on the joints of `arm`."""
 
     def __init__(self, arm: Arm, limit: Vector) -> None:
         super().__init__(arm, limit)
         self.arm = arm
 
-        def efforts(u: Vector, q: Vector, wrench: Vector) -> tuple[Vector, Vector]:
+        def efforts(u: Vector, q: Vector, wrench: Vector) -> _Efforts:
             effort = clip(u, -limit, limit)
-            return effort, effort + wrench @ arm.jacobian(q)
+            return _Efforts(effort, effort + wrench @ arm.jacobian(q))
 
         shapes = {"u": arm.dof, "q": arm.dof, "wrench": 6}
         self.drive = Kernel(efforts, shapes, finite_only=True).prepare().call
@@ -74,12 +79,6 @@ class Plant:
     A plant can be copied and pickled. The copy carries on exactly as the original would, and
     neither affects the other. `copy.copy` shares the attributes that you add; `deepcopy` does not.
     """
-
-    # What a step, a reset or the user may change in place.
-    _STATE: tuple[str, ...] = (
-        *("q", "qd", "effort", "wrench"),
-        *("_contact", "_rng", "_on_the_way", "_held", "_skidding"),
-    )
 
     def __init__(
         self, arm: Arm, dt: float = 0.001, params: PlantParams | None = None, seed: int = 0
@@ -100,7 +99,7 @@ class Plant:
 
     def __copy__(self: P) -> P:
         twin: Any = copy.copy(_Shallow(self))
-        for name in self._STATE:
+        for name in self._mutable_attributes():
             setattr(twin, name, copy.deepcopy(getattr(self, name)))
         return twin
 
@@ -108,10 +107,10 @@ class Plant:
         """Go back to the start, at rest, with the noise to come the same as the first time."""
         self._steps, self.t = 0, 0.0
         self.q = self._start.copy()
-        self.qd, self.effort, self._contact = np.zeros((3, len(self.q)))
+        self.qd, self.effort, self._constraint_effort = np.zeros((3, len(self.q)))
         self.wrench = np.zeros(6)
         self._rng = np.random.default_rng(self._seed)
-        self._on_the_way: collections.deque[Vector] = collections.deque()
+        self._delayed: collections.deque[Vector] = collections.deque()
         self._held: Vector | None = None
         self._skidding = np.zeros(len(self.q), dtype=bool)
         self._sense()
@@ -125,20 +124,20 @@ class Plant:
     def step(self, u: ArrayLike | None) -> None:
         """Advance by `dt` under the efforts `u`, within their limits. None brakes and holds."""
         if u is None:
-            self._on_the_way.clear()
+            self._delayed.clear()
         elif self.params.delay:
-            self._on_the_way.append(checked("u", u, self.q.shape))
-            due = len(self._on_the_way) > round(self.params.delay / self.dt)
-            u = self._on_the_way.popleft() if due else None
+            self._delayed.append(checked("u", u, self.q.shape))
+            due = len(self._delayed) > round(self.params.delay / self.dt)
+            u = self._delayed.popleft() if due else None
         if u is None:
             u = self._brake()
         else:
             self._held = None
-        effort, total = self._motors.drive(u, self.q, self.wrench)
-        if effort.ndim > 1:
-            raise ArmControlError(f"u must have shape {self.q.shape}, not {effort.shape}.")
-        self._advance(total)
-        self.effort = effort
+        efforts = self._motors.drive(u, self.q, self.wrench)
+        if efforts.motors.ndim > 1:
+            raise ArmControlError(f"u must have shape {self.q.shape}, not {efforts.motors.shape}.")
+        self._advance(efforts.total)
+        self.effort = efforts.motors
         self._steps += 1
         self.t = self._steps * self.dt
         self._sense()
@@ -147,14 +146,19 @@ class Plant:
     def _arm(self) -> Arm:
         return self._motors.arm
 
+    def _mutable_attributes(self) -> list[str]:
+        """Name what a step, a reset or the user may change in place, which no copy may share."""
+        public = ["q", "qd", "effort", "wrench"]
+        return [*public, "_constraint_effort", "_rng", "_delayed", "_held", "_skidding"]
+
     def _prepare(self) -> None:
         self._mechanics = Mechanics(self._arm, self.dt, self.limits, self._friction, self._damping)
 
     def _advance(self, total: Vector) -> None:
-        q, qd, contact, check = self._mechanics.step(self.q, self.qd, self._contact, total)
-        if not math.isfinite(check):
+        step = self._mechanics.step(self.q, self.qd, self._constraint_effort, total)
+        if not math.isfinite(step.checksum):
             raise self._divergence()
-        self.q, self.qd, self._contact = q, qd, contact
+        self.q, self.qd, self._constraint_effort = step.q, step.qd, step.constraint_effort
 
     def _divergence(self) -> ArmControlError:
         if np.any(self.wrench):
@@ -198,7 +202,8 @@ class _Shallow:
 
 
 def _start(arm: Arm, params: PlantParams) -> Vector:
-    lower, upper, _, _ = params.limits_of(arm.limits)
+    limits = params.limits_of(arm.limits)
+    lower, upper = limits.lower, limits.upper
     if params.initial_position == ():
         return np.clip(arm.home, lower, upper)
     q = for_each_joint("initial_position", params.initial_position, arm.dof)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from arm_control.arrays import Array, Vector
 from arm_control.codegen import diagonal
-from arm_control.model import Arm
+from arm_control.model import Arm, DynamicsDerivatives, JointState
 from arm_control.model.dynamics import runge_kutta
 
 
@@ -40,9 +40,9 @@ class GearedArm(Arm):
 
     def dynamics_derivatives(
         self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
-    ) -> tuple[Array, Array, Array]:
+    ) -> DynamicsDerivatives:
         return self.kernels.loaded_derivatives.call(q, qd, u, self.added)
 
-    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+    def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> JointState:
         start = np.asarray(q), np.asarray(qd)
         return runge_kutta(lambda x, v: self.forward_dynamics(x, v, u), *start, dt)

@@ -122,7 +122,10 @@ def _with_no_limits_but(arm: Arm, stored: list[list[float]]) -> Arm:
     limits[np.abs(limits) == np.finfo(float).max] *= np.inf
     arm = copy.copy(arm)
     arm.limits = Limits(*limits)
-    arm.planning_limits = PlanningLimits(*limits[:2], *np.full((3, arm.dof), np.inf))
+    unset = np.full(arm.dof, np.inf)
+    arm.planning_limits = PlanningLimits(
+        arm.limits.lower, arm.limits.upper, acceleration=unset, deceleration=unset, jerk=unset
+    )
     return arm
 
 
