@@ -22,14 +22,17 @@ def soft_limits(arm: Arm, limits: Limits) -> Limits:
 
 
 def within_soft_limits(positions: Array, arm: Arm, soft: Limits) -> Array:
-    """Return one row of positions, or several, brought within the limits. Warn if that shows."""
+    """Return one row of positions, or several, brought within the limits. Warn if one was past."""
     inside = np.minimum(np.maximum(positions, soft.lower), soft.upper)
     excess = np.abs(positions - inside)
     if excess.max() > ROUNDING:
         worst = np.unravel_index(excess.argmax(), excess.shape)
+        asked, limit = positions[worst], inside[worst]
+        parameter = "upper_limit" if asked > limit else "lower_limit"
         warnings.warn(
-            f"The goal puts joint {arm.joint_names[worst[-1]]!r} at {positions[worst]:g}, past its "
-            f"soft limit. It stops at {inside[worst]:g}.",
+            f"The goal puts joint {arm.joint_names[worst[-1]]!r} at {asked:g}, past its soft limit "
+            f"of {limit:g}. The joint stops at {limit:g}, short of the goal. To let it go further, "
+            f"override the soft limit with the parameter {parameter}.",
             ArmControlWarning,
             stacklevel=2,
         )

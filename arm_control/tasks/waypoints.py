@@ -47,9 +47,10 @@ def joint_positions(waypoints: Waypoints, arm: Arm, limits: Limits, start: Vecto
         positions.append(np.clip(q, soft.lower, soft.upper))
         stopped += [] if is_inside else [place]
     if stopped:
-        others = f" So do {len(stopped) - 1} more." if len(stopped) > 1 else ""
+        others = f" The same goes for {len(stopped) - 1} more." if len(stopped) > 1 else ""
         warnings.warn(
-            f"{stopped[0]}: this waypoint lies past a soft limit, where the arm stops.{others}",
+            f"{stopped[0]}: this waypoint lies past a joint's soft limit. The joint stops at that "
+            f"limit, short of the waypoint.{others}",
             ArmControlWarning,
             stacklevel=2,
         )

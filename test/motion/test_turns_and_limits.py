@@ -86,7 +86,7 @@ def test_a_goal_between_a_soft_and_a_hard_limit_stops_at_the_soft_one(tmp_path, 
         else TrajectoryGoal([0, 1], [[1.0, 0.5, 0.5], end], np.zeros((2, 3)))
     )
     with pytest.warns(
-        ArmControlWarning, match="'joint1' at 1.8, past its soft limit.*stops at 1.2"
+        ArmControlWarning, match="'joint1' at 1.8, past its soft limit.*stops at 1.2.*upper_limit"
     ):
         path = drive(arm, 1.0, goal, 1.5)
     assert (path.max(), path[-1]) == pytest.approx((1.2, 1.2), abs=3e-3)
