@@ -9,11 +9,18 @@ _MOST_CHOICES_LISTED = 12
 
 
 class ArmControlError(Exception):
-    """A refusal. The message says where, what, and what to do."""
+    """A refusal of a file, an argument, a parameter or a goal.
+
+    The message says where, what, and what to do.
+    """
 
 
 class ArmControlWarning(UserWarning):
-    """Something was usable, but probably not what its author meant."""
+    """Something was usable, but probably not what its author meant.
+
+    It is issued through Python's `warnings`, so `warnings.simplefilter("error", ArmControlWarning)`
+    makes it an exception.
+    """
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

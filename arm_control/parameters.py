@@ -6,10 +6,12 @@ ROS declarations, YAML checking and the reference tables all derive from these d
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
 import numbers
 import re
 import reprlib
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -34,7 +36,21 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 
 @dataclass(frozen=True)
 class Spec:
-    """What is known about one parameter. `param` says what the fields mean."""
+    """What is known about one parameter: the arguments of the `param` that declared it.
+
+    Attributes:
+        default: Its value unless one is given.
+        unit: Such as "N m", or empty.
+        help: What it means.
+        low: The least number allowed.
+        high: The greatest number allowed.
+        choices: The names allowed, or none if any is.
+        per_joint: Whether it takes one number, or one for each joint.
+        shapes_kernel: Whether it is a constant of the compiled code.
+        tune: The range that `arm-control tune` searches, or None.
+        tune_if: The values that other parameters must have for it to be tuned.
+        rate_power: How its default falls in a slow loop.
+    """
 
     default: Any
     unit: str
@@ -49,7 +65,18 @@ class Spec:
     rate_power: float = 0.0
 
     def check(self, name: str, value: Any) -> Any:
-        """Return `value` in the parameter's own type, or refuse it."""
+        """Check a value, and convert it to the parameter's type.
+
+        Args:
+            name: What to call the parameter in a message.
+            value: What the user gave. A number or a list may be written as text.
+
+        Returns:
+            The value as a bool, int, float, str or tuple.
+
+        Raises:
+            ArmControlError: The value has the wrong type or length, or is out of range.
+        """
         if isinstance(value, np.ndarray):
             value = value.tolist()
         if not (self.per_joint or isinstance(self.default, tuple)):
@@ -117,16 +144,37 @@ def param(
     tune_if: Mapping[str, Any] | None = None,
     rate_power: float = 0.0,
 ) -> Any:
-    """Declare a field of a `Parameters` dataclass. Its type is that of `default`.
+    """Declare a field of a frozen dataclass of parameters, such as a controller's `Params`.
 
-    A tuple holds names if there are `choices`, else numbers. A `per_joint` parameter takes one
-    number or a list. One that `shapes_kernel` is a constant of the compiled code, so it cannot
-    change while its controller is active; unless stated, only floats do not.
+    Args:
+        default: Its value unless one is given, which also sets its type: bool, int, float, str or
+            tuple. A tuple holds names if there are `choices`, and otherwise numbers.
+        unit: Such as "N m", or empty.
+        help: What it means, in a sentence or two.
+        low: The least number allowed.
+        high: The greatest number allowed.
+        choices: The names allowed.
+        per_joint: Whether it takes one number for all joints, or a list with one for each.
+        shapes_kernel: Whether it is a constant of the compiled code, and so cannot change while its
+            controller is active. By default bools, ints and names are, and floats and lists of
+            numbers are not.
+        tune: The lowest and highest value that `arm-control tune` tries. By default it is not
+            tuned.
+        tune_if: The values that other parameters must have for it to be tuned, by name.
+        rate_power: In a loop slower than 250 Hz, the default is scaled by 3 ms / (dt − 1 ms) to
+            this power: 1 for a gain in 1/s, and 2 for one in 1/s².
 
-    `arm-control tune` searches the range `tune`, if other parameters have the values in `tune_if`.
+    Returns:
+        The dataclass field.
 
-    In a loop slower than 250 Hz, the default is scaled by 3 ms / (dt − 1 ms) to the power
-    `rate_power`: 1 for a gain in 1/s, 2 for one in 1/s².
+    Example:
+        >>> from dataclasses import dataclass
+        >>> from arm_control.controllers import ControllerParams, param
+        >>> @dataclass(frozen=True)
+        ... class Params(ControllerParams):
+        ...     stiffness: float = param(50.0, "N m/rad", "Of the spring.", low=0)
+        >>> Params(stiffness=20).stiffness
+        20.0
     """
     if shapes_kernel is None:
         shapes_kernel = bool(choices) or not (per_joint or isinstance(default, (float, tuple)))
@@ -139,7 +187,27 @@ def param(
 
 @dataclass(frozen=True)
 class Parameters:
-    """A frozen set of checked values. Subclass it, and declare each field with `param`."""
+    """A frozen set of checked values. Subclass it, and declare each field with `param`.
+
+    A subclass's docstring gains the list of its parameters, so that `help` shows them.
+
+    Raises:
+        ArmControlError: A value has the wrong type or length, or is out of range.
+    """
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        # This runs before @dataclass does, so the class's own fields are still its attributes.
+        inherited = [field for base in reversed(cls.__mro__[1:]) for field in _fields_of(base)]
+        fields = {field.name: field for field in inherited} | vars(cls)
+        entries = [
+            _documentation(name, field.metadata["spec"])
+            for name, field in fields.items()
+            if isinstance(field, dataclasses.Field) and "spec" in field.metadata
+        ]
+        if entries:
+            summary = inspect.cleandoc(cls.__doc__ or "A set of parameters.")
+            cls.__doc__ = "\n".join([summary, "", "Args:", *entries])
 
     def __post_init__(self) -> None:
         for name, spec in self.specs().items():
@@ -152,7 +220,14 @@ class Parameters:
 
     @classmethod
     def specs(cls) -> dict[str, Spec]:
-        """Return each parameter's declaration, by name."""
+        """List the parameters.
+
+        Returns:
+            Each parameter's `Spec`, by name.
+
+        Raises:
+            ArmControlError: A field was not declared with `param`.
+        """
         specs = {}
         for field in dataclasses.fields(cls):
             if "spec" not in field.metadata:
@@ -164,7 +239,14 @@ class Parameters:
 
     @classmethod
     def defaults_at(cls, dt: float) -> dict[str, Any]:
-        """Return the defaults that differ in a loop of period `dt`, by name."""
+        """Find the defaults that are lower in a loop slower than 250 Hz.
+
+        Args:
+            dt: The period of the loop, in s.
+
+        Returns:
+            Those defaults, by name. At 250 Hz or faster there are none.
+        """
         share = 3 * _PERIOD_OF_DEFAULTS / max(dt - _PERIOD_OF_DEFAULTS, 1e-9)
         return {
             name: min(
@@ -176,7 +258,18 @@ class Parameters:
 
     @classmethod
     def from_values(cls: type[P], values: Mapping[str, Any]) -> P:
-        """Build from a mapping. An unknown name is refused, with the nearest known one."""
+        """Make a set of parameters from a mapping.
+
+        Args:
+            values: Values by name. The other parameters keep their defaults.
+
+        Returns:
+            The checked set.
+
+        Raises:
+            ArmControlError: A name is unknown, or a value is invalid. The message offers the
+                nearest known name.
+        """
         known = cls.specs()
         for name in values:
             if name not in known:
@@ -185,8 +278,39 @@ class Parameters:
         return cls(**values)
 
     def replace(self: P, **changes: Any) -> P:
-        """Return a checked copy with some values changed."""
+        """Make a copy with some values changed.
+
+        Args:
+            **changes: The new values, by name.
+
+        Returns:
+            The checked copy.
+
+        Raises:
+            ArmControlError: A name is unknown, or a value is invalid.
+        """
         return self.from_values({**dataclasses.asdict(self), **changes})
+
+
+def _fields_of(cls: type) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+
+
+def _documentation(name: str, spec: Spec) -> str:
+    """Return a parameter's entry in the `Args:` of a docstring."""
+    facts = [f"in {spec.unit}"] if spec.unit else []
+    if spec.per_joint:
+        facts.append("one number or one for each joint")
+    if spec.choices:
+        facts.append(f"out of {', '.join(map(str, spec.choices))}")
+    if spec.low > -math.inf:
+        facts.append(f"at least {spec.low:g}")
+    if spec.high < math.inf:
+        facts.append(f"at most {spec.high:g}")
+    facts.append("optional" if spec.default == () else f"by default {spec.default!r}")
+    details = "; ".join(facts)
+    text = f"{name}: {spec.help} {details[0].upper()}{details[1:]}."
+    return textwrap.fill(text, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
 
 def for_each_joint(name: str, value: PerJoint, dof: int, unset: Vector | None = None) -> Vector:

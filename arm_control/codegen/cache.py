@@ -1,4 +1,11 @@
-"""Compiled libraries on disk: private to the user, written whole, and checked before use."""
+"""Compiled libraries on disk: private to the user, written whole, and checked before use.
+
+A start from the cache still traces the Python, and finds the code by the trace's hash. The key
+includes the CPU's model and features. The size of a batch and the length of a loop, such as a
+horizon, do not change what is compiled.
+
+A file is written under another name and then renamed, and a corrupt one is compiled again.
+"""
 
 from __future__ import annotations
 

@@ -39,10 +39,17 @@ _STEP = 1e-4
 
 
 def derivative(function: Callable[[Array], Any], x: Array) -> Array:
-    """Return the derivative of `function` at x, with one more axis than its result.
+    """Differentiate a function of a vector.
 
     On symbols it is exact. On floats, as when a function cannot be traced, it is a central
     difference. Both sides of a `where` must be finite, even the one that is not taken.
+
+    Args:
+        function: Takes an array of shape (n,), and returns a number or an array.
+        x: Where to differentiate, shape (n,).
+
+    Returns:
+        The derivative, with the function's shape and then an axis of n.
     """
     if not is_traced(x):
         steps = _STEP * np.eye(len(x))

@@ -22,15 +22,27 @@ from arm_control.errors import ArmControlError
 
 
 class Kernel:
-    """Wraps a function of arrays, whose `shapes` are given by argument name.
+    """A function of arrays that is traced once, and then runs as compiled code.
 
-    An argument may be a NamedTuple of arrays, declared with `record`. The result is an array, a
-    NamedTuple, or a plain tuple of those.
+    Call it as you would the function. An array with one more leading axis makes the call a batch,
+    and the others are shared by its rows. Called on symbols, a kernel becomes a call in the trace
+    that is being recorded. A call with a wrong shape raises `ArmControlError`.
 
-    An array with one more leading axis makes the call a batch, and the others are shared by its
-    rows. Called on symbols, a kernel becomes a call in the trace that is being recorded.
+    Args:
+        function: Takes arrays, or NamedTuples of them. It returns an array, a NamedTuple, or a
+            plain tuple of those. It must not branch on their values: see `where`.
+        shapes: Each argument's shape, by name and in order: a length, a tuple, `()` for a number,
+            or a `record`.
+        finite_only: Whether a call refuses NaN and infinity.
+        traceable: If false, or if the function calls such a kernel, it runs as plain Python.
 
-    With `traceable=False`, or when the function calls such a kernel, it runs as plain Python.
+    Attributes:
+        call: The same as calling the kernel, but quicker. Read it after `prepare`.
+
+    Example:
+        >>> square = Kernel(lambda x: x @ x, {"x": 2})
+        >>> square([3, 4]), square([[3, 4], [1, 0]])
+        (25.0, array([25.,  1.]))
     """
 
     def __init__(
@@ -87,7 +99,14 @@ class Kernel:
         return MAX_NUMBERS // max(1, sum(map(math.prod, shapes)))
 
     def prepare(self, batch: bool = False) -> Kernel:
-        """Compile now, for single calls or for batches, so that no later call has to."""
+        """Compile now, so that no later call has to. If that fails, warn and run on NumPy.
+
+        Args:
+            batch: Whether to compile for batches, in place of single calls.
+
+        Returns:
+            This kernel.
+        """
         form = "batch" if batch else "single"
         if self.native and not self._addresses[form]:
             try:
@@ -101,7 +120,15 @@ class Kernel:
         return self
 
     def entry(self, otherwise: Callable[..., Any], **loop: Any) -> Callable[..., Any]:
-        """Return the C extension's entry, which hands what it cannot take to `otherwise`."""
+        """Make the C extension's entry to the compiled code, which must exist.
+
+        Args:
+            otherwise: Called with the arguments that the entry cannot take as they are.
+            **loop: How a `Loop` repeats the kernel.
+
+        Returns:
+            A function of the kernel's arguments.
+        """
         assert self.native is not None
         function: Callable[..., Any] = self.native.compiler.boundary.Function(
             inputs=tuple(self.leaf_shapes.values()),
@@ -117,7 +144,17 @@ class Kernel:
         return function
 
     def count_rows(self, shapes: list[Shape]) -> int | None:
-        """Return the batch size that arguments of these shapes make, or None for one sample."""
+        """Find the batch size that some arguments make.
+
+        Args:
+            shapes: That of each array in the arguments, with records flattened.
+
+        Returns:
+            The number of rows, or None for a single call.
+
+        Raises:
+            ArmControlError: A shape is wrong, or the batches differ in length or are too long.
+        """
         counts = {}
         for (name, wanted), given in zip(self.leaf_shapes.items(), shapes, strict=True):
             if given and given[1:] == wanted:
@@ -138,7 +175,18 @@ class Kernel:
         return count
 
     def convert(self, args: tuple[Any, ...]) -> tuple[list[Array], int | None]:
-        """Return the arguments' leaves as arrays for compiled code, and their batch size."""
+        """Check a call's arguments, and make them fit for compiled code.
+
+        Args:
+            args: The arguments as the caller gave them.
+
+        Returns:
+            Their float arrays, with records flattened, and the batch size or None.
+
+        Raises:
+            ArmControlError: An array has the wrong shape, or with `finite_only` is not finite.
+            TypeError: The number of arguments, or of a record's fields, is wrong.
+        """
         leaves, shapes = self._leaves(args), self.leaf_shapes
         # Before converting: a broadcast view can be far larger than its memory.
         self.count_rows(

@@ -14,12 +14,26 @@ from arm_control.codegen.symbol import UntraceableError
 
 
 class Loop:
-    """Runs `body` once for each row of those arrays that have an extra leading axis.
+    """Runs a kernel once for each row of those arguments that have an extra leading axis.
 
-    The body returns a tuple. Its first `carried` results become its first arguments next time
-    round, and the loop returns their last values; the other results come back stacked. With
-    `stops`, the last result ends the loop when it is not zero, and the loop returns in its place
-    how many times the body ran. Rows that were not reached are zero.
+    Call it with the body's arguments. It returns the last values of what is carried, and then the
+    body's other results, stacked. Rows that were not reached are zero.
+
+    Args:
+        body: A kernel that returns a tuple.
+        carried: How many of its first results become its first arguments the next time round.
+        stops: Whether its last result ends the loop when it is not zero. The loop then returns in
+            its place how many times the body ran.
+        backwards: Whether to go from the last row to the first.
+
+    Raises:
+        ValueError: The body's results do not fit what the loop carries.
+
+    Example:
+        >>> from arm_control.codegen import Kernel, Loop
+        >>> add = Kernel(lambda total, x: (total + x, total), {"total": (), "x": ()})
+        >>> Loop(add, carried=1)(0.0, [1, 2, 3])
+        (6.0, array([0., 1., 3.]))
     """
 
     def __init__(

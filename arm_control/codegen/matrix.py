@@ -95,7 +95,14 @@ class Matrix:
 
 
 def is_traced(value: Any) -> bool:
-    """Say whether `value` is a symbol, or holds one."""
+    """Tell symbols from numbers.
+
+    Args:
+        value: A number, a symbol, or an array, list or tuple of them.
+
+    Returns:
+        Whether it is a symbol, or holds one.
+    """
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(type(item) is Symbol for item in value.flat)
     if isinstance(value, (list, tuple)):

@@ -32,59 +32,145 @@ def _each(op: str, on_floats: Callable[..., Any], *operands: Any) -> Any:
 
 
 def less(a: Any, b: Any) -> Any:
-    """Return 1.0 where a < b, else 0.0."""
+    """Compare, entry by entry.
+
+    Args:
+        a: A number or an array.
+        b: Another, which broadcasts with it.
+
+    Returns:
+        1.0 where a < b, and 0.0 elsewhere.
+    """
     return _each("less", np.less, a, b)
 
 
 def where(condition: Any, a: Any, b: Any) -> Any:
-    """Return a where `condition` is not zero, else b."""
+    """Choose entry by entry, in place of an `if`. The arguments broadcast.
+
+    Args:
+        condition: Numbers, such as `less` gives.
+        a: The values where it is not zero.
+        b: The values where it is zero.
+
+    Returns:
+        The chosen values.
+    """
     return _each("where", np.where, condition, a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:
-    """Return the lesser of each pair. Only a NaN in `a` is sure to come through."""
+    """Take the lesser of each pair.
+
+    Args:
+        a: A number or an array. A NaN in it comes through.
+        b: Another, which broadcasts with it. A NaN in it may be lost.
+
+    Returns:
+        The lesser values.
+    """
     return _each("minimum", np.minimum, a, b)
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """Return the greater of each pair. Only a NaN in `a` is sure to come through."""
+    """Take the greater of each pair.
+
+    Args:
+        a: A number or an array. A NaN in it comes through.
+        b: Another, which broadcasts with it. A NaN in it may be lost.
+
+    Returns:
+        The greater values.
+    """
     return _each("maximum", np.maximum, a, b)
 
 
 def clip(x: Any, low: Any, high: Any) -> Any:
-    """Return x, brought within its bounds."""
+    """Bring values within bounds. The arguments broadcast.
+
+    Args:
+        x: A number or an array. A NaN in it comes through.
+        low: The least values.
+        high: The greatest values, which win if they are below `low`.
+
+    Returns:
+        The clipped values.
+    """
     return minimum(maximum(x, low), high)
 
 
 def sin(x: Any) -> Any:
-    """Unlike `np.sin`, this takes an array that mixes symbols and floats."""
+    """Take sines. Unlike `np.sin`, this takes an array that mixes symbols and floats.
+
+    Args:
+        x: Angles, in rad.
+
+    Returns:
+        Their sines.
+    """
     return _each("sin", np.sin, x)
 
 
 def cos(x: Any) -> Any:
-    """Unlike `np.cos`, this takes an array that mixes symbols and floats."""
+    """Take cosines. Unlike `np.cos`, this takes an array that mixes symbols and floats.
+
+    Args:
+        x: Angles, in rad.
+
+    Returns:
+        Their cosines.
+    """
     return _each("cos", np.cos, x)
 
 
 def sqrt(x: Any) -> Any:
-    """Unlike `np.sqrt`, this takes an array that mixes symbols and floats."""
+    """Take square roots. Unlike `np.sqrt`, this takes an array that mixes symbols and floats.
+
+    Args:
+        x: A number or an array.
+
+    Returns:
+        The roots, which are NaN where x is negative.
+    """
     return _each("sqrt", np.sqrt, x)
 
 
 def arctan2(y: Any, x: Any) -> Any:
-    """Unlike `np.arctan2`, this takes arrays that mix symbols and floats."""
+    """Find angles. Unlike `np.arctan2`, this takes arrays that mix symbols and floats.
+
+    Args:
+        y: The second coordinate of each point.
+        x: The first.
+
+    Returns:
+        Each point's angle from the x axis, from −π to π.
+    """
     return _each("arctan2", np.arctan2, y, x)
 
 
 def dense(a: Any, above: int = matrix.LONGEST_UNROLLED_SIDE) -> Any:
-    """Have a traced matrix's arithmetic looped if a side is `above` a length, else unrolled."""
+    """Choose whether a traced matrix's arithmetic is looped or unrolled.
+
+    Args:
+        a: The matrix.
+        above: It is looped if a side is longer than this.
+
+    Returns:
+        The same values. A matrix of floats comes back as it is.
+    """
     if not is_traced(a):
         return a
     return matrix.as_matrix(a) if matrix.is_large(a.shape, above) else np.asarray(a)
 
 
 def diagonal(values: Any) -> Any:
-    """Return the matrix with `values` on its diagonal, without unrolling a large one."""
+    """Make a diagonal matrix, without unrolling a large one.
+
+    Args:
+        values: The diagonal, shape (n,).
+
+    Returns:
+        The matrix, shape (n, n).
+    """
     identity = np.eye(len(values))
     if is_traced(values) and matrix.is_large(identity.shape):
         return matrix.as_matrix(identity) * values
@@ -92,19 +178,41 @@ def diagonal(values: Any) -> Any:
 
 
 def hstack(blocks: list[Any]) -> Any:
-    """Join matrices side by side, without unrolling the large ones."""
+    """Join matrices side by side, without unrolling the large ones.
+
+    Args:
+        blocks: Matrices with equally many rows.
+
+    Returns:
+        One matrix with all their columns.
+    """
     if any(isinstance(block, Matrix) for block in blocks):
         return matrix.side_by_side(blocks)
     return dense(np.hstack(blocks))
 
 
 def largest(values: Any) -> Any:
-    """Return the greatest entry of a vector."""
+    """Find the greatest entry of a vector.
+
+    Args:
+        values: Shape (n,), with n at least 1.
+
+    Returns:
+        One number.
+    """
     return functools.reduce(maximum, values)
 
 
 def solve(a: Any, b: Any) -> Any:
-    """Solve a x = b. A singular matrix gives a result that is not finite."""
+    """Solve a x = b.
+
+    Args:
+        a: Shape (n, n).
+        b: Shape (n,) or (n, m).
+
+    Returns:
+        x, with the shape of b. It is not finite if a is singular.
+    """
     if is_traced((a, b)):
         x = matrix.eliminate(a, b)
         return x if isinstance(a, Matrix) else dense(x)
@@ -115,7 +223,15 @@ def solve(a: Any, b: Any) -> Any:
 
 
 def solve_positive(a: Any, b: Any) -> Any:
-    """Solve a x = b for a symmetric positive definite a, which needs no pivots and so unrolls."""
+    """Solve a x = b for a symmetric positive definite a, which needs no pivots and so unrolls.
+
+    Args:
+        a: Shape (n, n).
+        b: Shape (n,) or (n, m).
+
+    Returns:
+        x, with the shape of b.
+    """
     if not is_traced((a, b)) or matrix.is_large(a.shape) or matrix.is_large(b.shape):
         return solve(a, b)
     return _solve_by_ldl(np.array(a, dtype=object), np.array(b, dtype=object))

@@ -14,10 +14,18 @@ _LEAF, _ABSENT = -1, -2  # as in boundary.c
 
 
 def record(kind: Any, shape: Any = None, /, **shapes: Any) -> Any:
-    """Declare a kernel's argument as the NamedTuple `kind`.
+    """Declare a kernel's argument as a NamedTuple.
 
-    Each field has the `shape`, unless it is named in `shapes`. A field may be a record itself. One
-    whose shape is None is left out: the kernel sees None there, whatever it is given.
+    A field may be a record itself. One whose shape is None is left out: the kernel sees None there,
+    whatever it is given.
+
+    Args:
+        kind: The NamedTuple's class.
+        shape: That of each field that `shapes` does not name.
+        **shapes: The shapes of single fields, by name.
+
+    Returns:
+        A `kind` that holds the shapes, to put in a `Kernel`'s `shapes`.
     """
     return kind(**dict.fromkeys(kind._fields, shape) | shapes)
 

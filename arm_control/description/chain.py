@@ -26,9 +26,18 @@ Frames = dict[str, tuple[int, Array]]
 class Body:
     """All that one joint moves rigidly, in a frame that turns about, or slides along, its +z.
 
-    The joint's position is `multiplier * q[coordinate] + offset`. At position zero the frame
-    is at `origin` in that of body `parent` (-1: the base). `inertia` is about `com`, and
-    `armature` is the inertia that the joint's drive adds to that joint alone.
+    Attributes:
+        joint: The joint that moves it, whose position is `multiplier * q[coordinate] + offset`.
+        parent: The index of the body that carries it, or -1 for the base.
+        origin: Its frame in its parent's at position zero, shape (4, 4), in m.
+        prismatic: Whether it slides.
+        coordinate: The entry of q that moves it.
+        multiplier: 1, unless the joint is a mimic.
+        offset: 0, unless the joint is a mimic, in rad or m.
+        mass: In kg.
+        com: The centre of mass in its frame, shape (3,), in m.
+        inertia: About `com` and along its frame's axes, shape (3, 3), in kg m².
+        armature: The inertia that the joint's drive adds to that joint alone, in kg m² or kg.
     """
 
     joint: Joint
@@ -46,11 +55,19 @@ class Body:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Chain:
-    """The coordinates `joints`, from base to tip, and the tree of `bodies`, parents first.
+    """The arm within a robot. Make one with `build_chain`.
 
-    `frames` gives each link of the robot as a body's index (-1: the base) and a 4x4 pose in
-    that body. `massless_links` are the links of the bodies that have no mass at all.
-    `guessed_mass` is the total from which the inertials were guessed, if they were.
+    Attributes:
+        robot: The whole description.
+        base: The name of the base link.
+        tip: The name of the tip link.
+        joints: The joints that q stands for, from base to tip.
+        bodies: The tree of moving bodies, parents first. A mimic has one too.
+        frames: For each link of the robot, by name: the index of its body (-1 for the base), and
+            its pose in that body, shape (4, 4).
+        root_from_base: The base's frame in that of the URDF's root, shape (4, 4).
+        massless_links: The links of the bodies that have no mass at all.
+        guessed_mass: The total from which the inertials were guessed, in kg, or None.
     """
 
     robot: Robot
@@ -64,18 +81,38 @@ class Chain:
     guessed_mass: float | None = None
 
     def joint_positions(self, q: object) -> dict[str, float]:
-        """Return the position of every movable joint of the robot, locked and mimic ones too."""
+        """Find the position of every movable joint of the robot, locked and mimic ones too.
+
+        Args:
+            q: The arm's joint positions, shape (n,), in rad or m.
+
+        Returns:
+            Positions by the joint's name, in rad or m.
+
+        Raises:
+            ArmControlError: `q` has the wrong shape, or is not finite.
+        """
         values = checked("q", q, (len(self.joints),)).tolist()
         return _positions(self.robot, {j.name: v for j, v in zip(self.joints, values, strict=True)})
 
     @property
     def armature(self) -> Vector:
-        """The armature of each coordinate. A mimic's loads its master."""
+        """Each joint's armature, shape (n,), in kg m² or kg. A mimic's loads its master."""
         loads = [body.multiplier**2 * body.armature for body in self.bodies]
         return np.bincount([body.coordinate for body in self.bodies], loads)
 
     def with_armature(self, armature: ArrayLike) -> Chain:
-        """Return the chain with this armature in place of its own: one number, or one a joint."""
+        """Replace the armature, that of the mimics included.
+
+        Args:
+            armature: One number, or shape (n,), in kg m² or kg.
+
+        Returns:
+            A new chain.
+
+        Raises:
+            ArmControlError: `armature` has the wrong shape, or a value outside 0 to 1e12.
+        """
         values = as_floats("armature", armature)
         if values.shape not in ((), (len(self.joints),)):
             raise ArmControlError(
@@ -93,7 +130,14 @@ class Chain:
         return replace(self, bodies=tuple(bodies))
 
     def with_robot(self, robot: Robot) -> Chain:
-        """Return the same arm in a robot that differs only in its masses and limits."""
+        """Take the same arm out of another robot.
+
+        Args:
+            robot: One that differs from this chain's only in its masses and limits.
+
+        Returns:
+            A new chain.
+        """
         moving = [robot.joints[body.joint.name] for body in self.bodies]
         return _assemble(robot, self.base, self.tip, [joint.name for joint in self.joints], moving)
 
@@ -102,9 +146,21 @@ class Chain:
 
 
 def build_chain(robot: Robot, tip: str | None = None, base: str | None = None) -> Chain:
-    """Return the arm from `base` (by default the root) to `tip` (by default the evident one).
+    """Take an arm out of a robot.
 
     Other joints are locked at zero, clamped into their limits, unless they mimic the arm's.
+
+    Args:
+        robot: The description.
+        tip: The last link, by default the evident one.
+        base: The first link, by default the root.
+
+    Returns:
+        The `Chain` from base to tip.
+
+    Raises:
+        ArmControlError: A link is unknown, the tip is not evident or not beyond the base, no joint
+            or over 100 move, or a joint of the arm is flawed, floating or planar.
     """
     above = {joint.child: joint for joint in robot.joints.values()}
     base = _link(robot, "base", base) or robot.root

@@ -111,7 +111,7 @@ def _with_limits(joint: Joint, fields: Fields) -> Joint:
             maxima[name] = math.inf
             unset.append(name)
     if unset and joint.mimic is None:
-        limit.doubt(f"has zero or missing limits ({', '.join(unset)}), which count as not set.")
+        limit.warn(f"has zero or missing limits ({', '.join(unset)}), which count as not set.")
     return with_rates(replace(joint, effort=maxima["effort"], velocity=maxima["velocity"]), limit)
 
 
@@ -126,7 +126,7 @@ def _with_dynamics(joint: Joint, fields: Fields) -> Joint:
         return flawed(joint, dynamics, "has negative damping or friction. Make it zero or more.")
     armature = dynamics.number_if_sound("armature") or 0.0
     if not 0 <= armature <= MAX_MAGNITUDE:
-        dynamics.doubt("has an armature that is negative or too large, which is ignored.")
+        dynamics.warn("has an armature that is negative or too large, which is ignored.")
         armature = 0.0
     joint = with_franka_rotor(joint, dynamics)
     return replace(joint, damping=damping, friction=friction, armature=armature)
@@ -137,7 +137,7 @@ def _with_start(joint: Joint, fields: Fields) -> Joint:
     if start is None:
         return joint
     if "position" not in start.element.attrib:  # The tag may be a vendor's, and not ours.
-        start.doubt("has a <start> with no position, which is ignored.")
+        start.warn("has a <start> with no position, which is ignored.")
         return joint
     position = start.number("position")
     if not joint.lower <= position <= joint.upper:

@@ -1,4 +1,17 @@
-"""Reading a joint_limits.yaml, as MoveIt, ros2_control, Universal Robots and Franka write it."""
+"""Reading a joint_limits.yaml, as MoveIt, ros2_control, Universal Robots and Franka write it.
+
+The keys are `min_position` and `max_position`, which are soft limits; `soft_lower_limit` and
+`soft_upper_limit`; and `max_velocity`, `max_effort`, `max_acceleration`, `max_deceleration` and
+`max_jerk`. A limit counts unless its `has_..._limits` is false. Zeros are ignored, with a warning.
+MoveIt's scaling factors are not limits, and are not read.
+
+`joint_limits` may be under a node's `ros__parameters`. Franka's form, with `limit:` under each
+joint, is read too. A name may lack the prefix that the URDF gives it. A joint that the robot lacks
+gets a warning, and a file with none of the arm's joints is refused.
+
+A continuous joint that is given positions is still unwrapped, but its goals are taken as written,
+not the short way round.
+"""
 
 from __future__ import annotations
 
@@ -82,9 +95,11 @@ def with_joint_limits(chain: Chain, file: str | os.PathLike[str]) -> Chain:
             + (f"It names {listed}." if listed else "List them by name under 'joint_limits:'.")
         )
     if strangers:
-        reader.doubts.append(f"{reader.path} names joints that the robot lacks: {listed}.")
-    for doubt in reader.doubts[:_MOST_WARNINGS]:
-        warnings.warn(doubt, ArmControlWarning, stacklevel=3)
+        reader.pending_warnings.append(
+            f"{reader.path} names joints that the robot lacks: {listed}."
+        )
+    for message in reader.pending_warnings[:_MOST_WARNINGS]:
+        warnings.warn(message, ArmControlWarning, stacklevel=3)
     return chain.with_robot(replace(chain.robot, joints=joints))
 
 
@@ -101,7 +116,7 @@ class _Reader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.doubts: list[str] = []
+        self.pending_warnings: list[str] = []
         self._values = 0
 
     def joints(self) -> Iterator[tuple[str, yaml.Node]]:
@@ -125,7 +140,7 @@ class _Reader:
                 if value:
                     maxima[kind] = abs(value)
                 else:
-                    self._doubt(entries[key], f"{key} is 0, which counts as not set.")
+                    self._warn(entries[key], f"{key} is 0, which counts as not set.")
         joint = tightened(joint, **maxima)
         for kind, keys in _RANGES.items():
             if entries.keys() & keys and self._is_on(entries, kind):
@@ -134,7 +149,7 @@ class _Reader:
                     for key, unset in zip(keys, (-math.inf, math.inf))
                 )
                 if lower == upper == 0:
-                    self._doubt(node, f"{' and '.join(keys)} are 0, which counts as not set.")
+                    self._warn(node, f"{' and '.join(keys)} are 0, which counts as not set.")
                 elif soft := narrowed(joint, lower, upper):
                     joint = soft
                 else:
@@ -209,7 +224,7 @@ class _Reader:
         for key in [key for key in entries if key not in _KEYS][:_MOST_NAMES_LISTED]:
             absent = [known for known in _KEYS if known not in entries]
             if meant := difflib.get_close_matches(key[:40].lower(), absent, 1, 0.8):
-                self._doubt(entries[key], f"{key[:40]!r} is ignored. Did you mean {meant[0]!r}?")
+                self._warn(entries[key], f"{key[:40]!r} is ignored. Did you mean {meant[0]!r}?")
 
     def _is_on(self, entries: _Entries, kind: str) -> bool:
         """A limit with no switch counts: to ignore it would be the less safe guess."""
@@ -233,8 +248,8 @@ class _Reader:
             raise self._error(node, f"{key} must be a number, not {reprlib.repr(text)}.{hint}")
         return value * _UNITS.get(node.tag, 1.0)
 
-    def _doubt(self, node: yaml.Node, problem: str) -> None:
-        self.doubts.append(str(self._error(node, problem)))
+    def _warn(self, node: yaml.Node, problem: str) -> None:
+        self.pending_warnings.append(str(self._error(node, problem)))
 
     def _error(self, node: yaml.Node, problem: str) -> ArmControlError:
         return ArmControlError(f"{self.path}:{node.start_mark.line + 1}: {problem}")

@@ -24,7 +24,7 @@ def read_palette(robot: Fields) -> Palette:
         name = material.element.get("name")
         if name in names:
             robot.element.remove(material.element)
-            material.doubt(f"defines material {name!r} twice; only the first counts.")
+            material.warn(f"defines material {name!r} twice; only the first counts.")
         names.add(name)
     materials = robot.children("material") + [
         material
@@ -66,7 +66,7 @@ def read_link(link: Fields, palette: Palette) -> Link:
 def _leave_out(link: Fields, shape: Fields, error: ArmControlError) -> None:
     link.element.remove(shape.element)
     problem = str(error).partition(f"{link.subject} ")[2]
-    shape.doubt(f"{problem} That {shape.element.tag} is left out.")
+    shape.warn(f"{problem} That {shape.element.tag} is left out.")
 
 
 def _read_inertial(link: Fields) -> Inertial | None:
@@ -76,7 +76,7 @@ def _read_inertial(link: Fields) -> Inertial | None:
     inertial.check_spelling("origin", "mass", "inertia")
     mass_fields = inertial.child("mass")
     if mass_fields is None:
-        inertial.doubt("has no <mass> in its <inertial>, so it counts as massless.")
+        inertial.warn("has no <mass> in its <inertial>, so it counts as massless.")
         link.element[:] = [child for child in link.element if child.tag != "inertial"]
         return None
     mass = mass_fields.number("value")
@@ -87,17 +87,17 @@ def _read_inertial(link: Fields) -> Inertial | None:
         inertial.element.append(inertial.element.makeelement("inertia", {}))
         inertial.element[-1].attrib.update(dict.fromkeys(_INERTIA_ENTRIES, "0"))
         if mass > 0:
-            inertial.doubt("has no <inertia>, so it counts as a point mass.")
+            inertial.warn("has no <inertia>, so it counts as a point mass.")
         return Inertial(mass, inertial.origin()[:3, 3], np.zeros((3, 3)))
     for entry in _INERTIA_ENTRIES:
         if entry not in tensor.element.attrib:
-            tensor.doubt(f"has no {entry} in its <inertia>, so it counts as zero.")
+            tensor.warn(f"has no {entry} in its <inertia>, so it counts as zero.")
             tensor.write(entry, 0)
     xx, xy, xz, yy, yz, zz = (tensor.number(entry) for entry in _INERTIA_ENTRIES)
     inertia = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     least, middle, most = np.linalg.eigvalsh(inertia)
     if least + middle < most - _ROUNDING * abs(most):
-        tensor.doubt(
+        tensor.warn(
             "has an inertia that no real body has: one principal moment exceeds the sum of "
             "the other two. It is used as it is."
         )
@@ -137,6 +137,6 @@ def _read_colour(material: Fields) -> tuple[float, ...] | None:
             return rgba
     except ArmControlError:
         pass
-    colour.doubt("has a colour that is not four numbers from 0 to 1; it is left out.")
+    colour.warn("has a colour that is not four numbers from 0 to 1; it is left out.")
     material.element.remove(colour.element)
     return None

@@ -28,9 +28,18 @@ _FIRST_ARGUMENT = re.compile(r"\s[\w./-]+:=")
 
 
 def load_robot(robot: str | os.PathLike[str], xacro_args: Mapping[str, str] | None = None) -> Robot:
-    """Read a shipped arm by name, or a URDF or xacro file by path, package:// or file:// URL.
+    """Read a robot from a URDF or xacro file.
 
-    Arguments may follow the name, as on xacro's command line: "arm.xacro prefix:=left_".
+    Args:
+        robot: A shipped arm's name, a path, or a package:// or file:// URL. Arguments may follow
+            it, as on xacro's command line: "arm.xacro prefix:=left_".
+        xacro_args: Values for xacro's arguments, by name. They win over those in `robot`.
+
+    Returns:
+        The checked `Robot`.
+
+    Raises:
+        ArmControlError: The file is missing, ambiguous or too large, or xacro fails.
     """
     if not isinstance(xacro_args, Mapping | None):
         raise ArmControlError(f"xacro_args must map names to values, not be {xacro_args!r}.")

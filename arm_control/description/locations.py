@@ -1,4 +1,18 @@
-"""Where files are: our own data, ROS packages and URLs. None of it needs ROS."""
+"""Where files are: our own data, ROS packages and URLs. None of it needs ROS.
+
+A package is known by the name in its package.xml, whatever its folder is called. It is sought in:
+
+1. AMENT_PREFIX_PATH;
+2. ROS_PACKAGE_PATH;
+3. the folders above and beside the file that names it, or the working directory;
+4. the rest of that file's workspace or repository. Two copies there are refused: put one on
+   ROS_PACKAGE_PATH.
+
+Installing a package may rearrange its folders. So an include or a YAML file that is missing from a
+package is replaced, with a warning, by the one whose path ends most like it. Two equal matches are
+refused, and an optional include is not sought. A package:// URL is followed only to a file that
+ends in its whole path.
+"""
 
 # os.path gives an answer where pathlib raises: on a forbidden folder, or an overlong name.
 # ruff: noqa: PTH110, PTH111, PTH112, PTH113
@@ -19,7 +33,14 @@ _PACKAGE_NAME = re.compile(r"\w[\w.-]{0,200}")
 
 
 def share_directory() -> Path:
-    """Return the folder that holds urdf/, config/ and launch/, in a checkout or an install."""
+    """Find the package's data, in a checkout or an install.
+
+    Returns:
+        The folder that holds urdf/, config/ and launch/.
+
+    Raises:
+        ArmControlError: The data files are not installed.
+    """
     package = Path(__file__).absolute().parents[1]
     # An install's prefix is some way above site-packages; `--symlink-install` points back.
     candidates = [package.resolve().parent, *(up / "share/arm_control" for up in package.parents)]
@@ -71,9 +92,17 @@ def find_package(name: str, near: Path | None = None) -> Path:
 
 
 def resolve_url(url: str, near: Path | None = None) -> Path:
-    """Return the path that a package:// URL, a file:// URL or a plain path means.
+    """Find the file that a URL or a path means.
 
-    `near` is the folder of the file that names it. The path need not exist.
+    Args:
+        url: A package:// URL, a file:// URL or a plain path.
+        near: The folder of the file that names it, by default the working directory.
+
+    Returns:
+        The path, which need not exist.
+
+    Raises:
+        ArmControlError: The URL has another scheme, or its package is missing or is found twice.
     """
     scheme, separator, rest = url.partition("://")
     if not separator:

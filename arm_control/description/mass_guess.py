@@ -1,4 +1,12 @@
-"""Inertials for an arm that has none, guessed from its total mass."""
+"""Inertials for an arm that has none, guessed from its total mass.
+
+The mass is spread at one density through the moving links and the link that carries the first
+joint, which gets a third at most. It replaces those links' inertials, but not in the published
+`robot_description`.
+
+An STL or OBJ mesh counts as its convex hull. Other meshes are not read, nor is one over 16 MiB, or
+any after the first 64 MiB. A link with no shape is a rod, and rods are thinner towards the tip.
+"""
 
 from __future__ import annotations
 

@@ -13,14 +13,23 @@ from arm_control.description.transforms import rigid, rotation_about
 
 @dataclass(frozen=True)
 class Box:
-    """A box centred on its origin."""
+    """A box centred on its origin.
+
+    Attributes:
+        size: Its sides along x, y and z, in m.
+    """
 
     size: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Cylinder:
-    """A cylinder along z, centred on its origin."""
+    """A cylinder along z, centred on its origin.
+
+    Attributes:
+        radius: In m.
+        length: From end to end, in m.
+    """
 
     radius: float
     length: float
@@ -28,14 +37,23 @@ class Cylinder:
 
 @dataclass(frozen=True)
 class Sphere:
-    """A sphere centred on its origin."""
+    """A sphere centred on its origin.
+
+    Attributes:
+        radius: In m.
+    """
 
     radius: float
 
 
 @dataclass(frozen=True)
 class Mesh:
-    """A mesh file, named as the URDF names it; `resolve_url` finds it."""
+    """A mesh file.
+
+    Attributes:
+        filename: As the URDF names it. `resolve_url` finds it.
+        scale: The factors along x, y and z.
+    """
 
     filename: str
     scale: tuple[float, ...]
@@ -43,7 +61,13 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False)
 class Visual:
-    """One shape of a link, placed by a 4x4 `origin` in the link's frame."""
+    """One shape of a link.
+
+    Attributes:
+        origin: Its frame in the link's, shape (4, 4), in m.
+        geometry: The shape.
+        rgba: Its colour, each part from 0 to 1, or None.
+    """
 
     origin: Array
     geometry: Box | Cylinder | Sphere | Mesh
@@ -68,7 +92,16 @@ class Inertial:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """A frame with, perhaps, a mass and a look. It was defined at `source`:`line`."""
+    """A frame with, perhaps, a mass and a look.
+
+    Attributes:
+        name: As in the URDF.
+        source: The file that defines it.
+        line: Its line in that file.
+        inertial: Its mass and inertia in its own frame, or None.
+        visuals: The shapes to draw.
+        collisions: The collision shapes.
+    """
 
     name: str
     source: str
@@ -94,10 +127,35 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A joint of the URDF type `kind`. A limit that is not set is infinite.
+    """A joint of a URDF. A limit that is not set is infinite.
 
-    `flaw` is why it cannot be part of an arm. Like urdfdom, the reader takes such a joint.
-    `armature` is part of the model, and `rotor_inertia` is a maker's figure that is not.
+    The units are those of a revolute joint. A prismatic one has m, N and kg.
+
+    Attributes:
+        name: As in the URDF.
+        kind: The URDF's type, such as "revolute".
+        parent: The name of the parent link.
+        child: The name of the child link.
+        origin: The child's frame in the parent's at position zero, shape (4, 4), in m.
+        axis: A unit vector in the child's frame, shape (3,).
+        lower: The lower hard stop, in rad.
+        upper: The upper hard stop, in rad.
+        effort: The effort limit, in N m.
+        velocity: The speed limit, in rad/s.
+        damping: Viscous friction, in N m s/rad.
+        friction: Coulomb friction, in N m.
+        mimic: How it follows another joint, or None.
+        start: The position in its `<start>` tag, in rad, or None.
+        source: The file that defines it.
+        line: Its line in that file.
+        flaw: Why it cannot be part of an arm, or None. Like urdfdom, the reader takes such a joint.
+        armature: The drive's inertia, which is part of the model, in kg m².
+        rotor_inertia: A maker's figure for that, which is not, in kg m².
+        soft_lower: The lower soft limit, in rad.
+        soft_upper: The upper soft limit, in rad.
+        acceleration: The limit while speeding up, in rad/s².
+        deceleration: The limit while slowing down, in rad/s².
+        jerk: The jerk limit, in rad/s³.
     """
 
     name: str
@@ -136,7 +194,14 @@ class Joint:
         return self.kind in ("revolute", "continuous", "prismatic")
 
     def transform(self, position: float) -> Array:
-        """Return the 4x4 pose of the child link in the parent link's frame."""
+        """Place the child link.
+
+        Args:
+            position: The joint's, in rad or m. It has no effect unless the joint is `movable`.
+
+        Returns:
+            The child's frame in the parent's, shape (4, 4), in m.
+        """
         if not self.movable:
             return self.origin.copy()
         if self.kind == "prismatic":
@@ -146,10 +211,17 @@ class Joint:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot:
-    """A checked description. `links` and `joints` list parents before their children.
+    """A checked description of a whole robot.
 
-    `xml` is the description as plain URDF, fit to publish. `source` names it in messages,
-    and `path` is its file, if it came from one, expanded with `xacro_args`.
+    Attributes:
+        name: As in the URDF.
+        source: What it is called in messages.
+        xml: The description as plain URDF, fit to publish.
+        root: The name of the root link.
+        links: By name, parents before their children.
+        joints: By name, parents before their children.
+        path: Its file, or None if it came as text.
+        xacro_args: The arguments with which that file was expanded.
     """
 
     name: str

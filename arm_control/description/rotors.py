@@ -35,6 +35,6 @@ def _with_rotor(joint: Joint, fields: Fields, inertia: float | None, ratio: floa
         return joint
     reflected = inertia if ratio is None else inertia * ratio * ratio
     if not 0 <= reflected <= MAX_MAGNITUDE:
-        fields.doubt("has a rotor inertia that is negative or too large, which is ignored.")
+        fields.warn("has a rotor inertia that is negative or too large, which is ignored.")
         return joint
     return replace(joint, rotor_inertia=reflected)

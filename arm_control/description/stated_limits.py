@@ -1,4 +1,13 @@
-"""Limits that a URDF states outside <limit lower upper effort velocity>. The tightest wins."""
+"""Limits that a URDF states outside <limit lower upper effort velocity>. The tightest wins.
+
+These are not used:
+
+- soft limits that are two zeros, that are on a continuous joint, or (with a warning) that leave no
+  room;
+- an acceleration, deceleration or jerk of 0 or -1;
+- a <ros2_control> effort range under <limits enable="false"/>. With a warning, nor is one that does
+  not span zero, or ±1 throughout on a robot with an effort limit above 10.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +67,7 @@ def with_soft_limits(joint: Joint, fields: Fields) -> Joint:
         joint, -math.inf if lower is None else lower, math.inf if upper is None else upper
     )
     if soft is None:
-        safety.doubt("has soft limits that leave it no room to move, which are ignored.")
+        safety.warn("has soft limits that leave it no room to move, which are ignored.")
     return soft or joint
 
 
@@ -68,7 +77,7 @@ def with_effort_ranges(joints: dict[str, Joint], robot: Fields) -> dict[str, Joi
     strongest = max((joints[name].effort for name, _, _ in ranges), default=0.0)
     if _STRONG_EFFORT < strongest < math.inf and all(ends == (-1, 1) for _, _, ends in ranges):
         for _, interface, _ in ranges:
-            interface.doubt(
+            interface.warn(
                 "has the effort range ±1 in <ros2_control>, which looks like a placeholder and "
                 "is ignored. If it is meant, set effort_limit to 1."
             )
@@ -78,7 +87,7 @@ def with_effort_ranges(joints: dict[str, Joint], robot: Fields) -> dict[str, Joi
         if least < 0 < most:
             joints[name] = tightened(joints[name], effort=min(-least, most))
         else:
-            interface.doubt(
+            interface.warn(
                 "has an effort range in <ros2_control> that does not allow both signs, which is "
                 "ignored."
             )
@@ -112,5 +121,5 @@ def _parameter(interface: Fields, name: str, unset: float = math.inf) -> float:
         if parameter.element.get("name") == name and (text := parameter.element.text):
             if (value := as_number(text)) is not None:
                 return value
-            parameter.doubt(f"has an effort {name} that is not a number, which is ignored.")
+            parameter.warn(f"has an effort {name} that is not a number, which is ignored.")
     return unset

@@ -1,4 +1,19 @@
-"""Choosing the tip of an arm when the user names none."""
+"""Choosing the tip of an arm when the user names none.
+
+The search follows the longest run of joints. It stops short of fingers, and of a last joint that is
+named for a gripper, such as `gripper_joint` (but not `gripper_roll`). It also stops at a `tcp`,
+`tool0` or `end_effector` frame if only one joint, and no tool frame, lies beyond. Among the links
+fixed to the arm's end, it takes the first of these:
+
+1. A name that ends in `tcp`, then `tool0` or `tool`, then `end_effector`, `eef` or `ee`, then
+   `tip`.
+2. An outermost link with such a word in its name, as `ee_gripper_link`.
+3. Where the links branch, a name that ends in `gripper`, then `hand` or `palm`, then `flange`.
+4. The outermost link.
+
+It passes over a gripper's fixed finger and a collision twin such as `link7_sc`. Where the links
+branch, it passes over cameras, markers and sensors too. If a choice remains, the error lists it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,40 @@
-"""Reading a <robot>, and checking that its links and joints form one tree."""
+"""Reading a <robot>, and checking that its links and joints form one tree.
+
+Files may be UTF-8, UTF-16 or Latin-1, with any line ends. The reader has urdfdom's defaults, and
+forgives common slips as its XML parser does, such as blank lines before the declaration, a bare `&`
+or a mistyped `<!- comment ->`. Characters that XML forbids become U+FFFD. Where urdfdom would drop
+part of the robot and load the rest, as for a garbled tag or a mass that is no number, the file is
+ambiguous, and is refused with its line and the cause.
+
+Refused:
+
+- a decimal comma, a negative mass, a duplicate name, a cycle or a second root;
+- in a joint that moves with the arm: a zero axis, a lower limit above the upper, negative damping
+  or friction, or a mimic of no joint. Elsewhere such a joint is locked, with a warning;
+- a floating or planar joint on the chain. Off it, one stays at its origin;
+- the dynamics of an arm whose mass matrix is singular, except as below.
+
+Used, with a warning:
+
+- an inertia that no real body has. A missing <mass> or <inertia> counts as zero. A link without an
+  <inertial> is massless, and gets no warning;
+- a joint that turns only point masses on its axis, or a massless last link on an arm of three or
+  more joints. The joint gets an armature of 10⁻⁵ × moving mass × reach²;
+- an effort limit that gravity exceeds by a quarter in any of 32 random poses. `Arm.from_urdf` says
+  that it looks like a placeholder.
+
+Ignored, with a warning:
+
+- limits of zero, as CAD exports write them;
+- a flawed visual, or a collision shape with a flawed origin;
+- an armature, a rotor figure or a further limit that is no number, or a negative armature;
+- a misspelt or repeated tag, an unknown attribute of <origin> or <axis>, stray text in a link or
+  joint, or anything outside <robot>;
+- a tag inside a mistyped comment, which runs from `<!` to the first `>`;
+- a tag or attribute whose name has a character that XML forbids there, such as a zero-width space.
+
+The names of links and joints may hold any character. None reaches generated C, a shell or a path.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +47,7 @@ from arm_control.description.robot import Joint, Link, Mimic, Robot
 from arm_control.description.rotors import with_drake_rotors
 from arm_control.description.stated_limits import with_effort_ranges
 from arm_control.description.xml.document import Element, decode, parse_xml, to_text
-from arm_control.description.xml.fields import MAX_MAGNITUDE, Doubts, Fields
+from arm_control.description.xml.fields import MAX_MAGNITUDE, Fields, PendingWarnings
 from arm_control.description.xml.leftovers import drop_leftovers, first_xacro_element
 from arm_control.errors import ArmControlError, suggest
 
@@ -21,7 +57,18 @@ _MOST_NAMES_COMPARED = 100  # Every joint may need a suggestion, and each search
 
 
 def parse_urdf(text: str | bytes, source: str = "robot_description") -> Robot:
-    """Read URDF text, called `source` in messages. Xacro can run code, so it is refused."""
+    """Read a robot from URDF text. Xacro can run code, so it is refused.
+
+    Args:
+        text: The URDF.
+        source: What to call it in messages.
+
+    Returns:
+        The checked `Robot`.
+
+    Raises:
+        ArmControlError: The text is not plain URDF, is ambiguous, or is too large.
+    """
     if not isinstance(text, str | bytes):
         raise ArmControlError(f"{source} must be URDF text, not {type(text).__name__}.")
     return read_robot(parse_xml(decode(text, source), source), source)
@@ -29,7 +76,7 @@ def parse_urdf(text: str | bytes, source: str = "robot_description") -> Robot:
 
 def read_robot(root: Element, source: str) -> Robot:
     """Read the root element of a plain URDF."""
-    robot = Fields(root, "the robot", Doubts())
+    robot = Fields(root, "the robot", PendingWarnings())
     if root.tag != "robot":
         raise ArmControlError(
             f"{source}:{root.line}: a URDF opens with <robot>, not <{root.tag}>. "
@@ -64,7 +111,7 @@ def read_robot(root: Element, source: str) -> Robot:
             mimic.element.set("joint", joint.mimic.joint)
             mimic.write("multiplier", joint.mimic.multiplier)
             mimic.write("offset", joint.mimic.offset)
-    robot.doubts.warn()
+    robot.pending.issue()
     return Robot(name, source, to_text(root), root_link, links, joints)
 
 
@@ -75,7 +122,7 @@ def _named(robot: Fields, tag: str) -> dict[str, Fields]:
         name = replace(child, subject=f"a {tag}").text("name", may_be_empty=tag == "joint")
         fields = replace(child, subject=f"{tag} {name!r}")
         if not name.strip():
-            fields.doubt("has a blank name.")
+            fields.warn("has a blank name.")
         if name in named:
             first = named[name].element
             raise fields.error(

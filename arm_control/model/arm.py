@@ -32,10 +32,59 @@ _POSES_TO_JUDGE_AXES = 8
 
 
 class Arm:
-    """The chain from a base link to a tip link. Units are SI, and frames are the base's.
+    """The chain of joints from a base link to a tip link, with its kinematics and dynamics.
 
-    Kinematics and dynamics take one state or (batch, n) arrays of them, and return fresh arrays.
-    Each is compiled for this arm when it is first called.
+    Make one with `Arm.from_urdf`. Units are SI: where a revolute joint has rad and N m, a prismatic
+    one has m and N. Poses, twists and Jacobians are in the base's frame. n is `dof`.
+
+    The dynamics are those of the rigid bodies and the armature, with no damping, friction or
+    limits: M(q) q̈ + C(q, q̇) + g(q) = u.
+
+    Where an argument may be a batch, its rows share the arguments that are not batches, and each
+    result gains the batch as its first axis. Results are fresh arrays. Such a method is compiled
+    for this arm on its first single call and on its first batch, and is cached on disk.
+
+    An arm can be copied and pickled, and the copy needs none of the files. Its arrays are
+    read-only.
+
+    Args:
+        chain: The joints and bodies, from `arm_control.description.build_chain`.
+        gravity: The acceleration of gravity in the frame of the URDF's root link, shape (3,), in
+            m/s².
+
+    Attributes:
+        base: The name of the base link.
+        tip: The name of the tip link.
+        joint_names: The joints' names in the order of q, from base to tip. Mimics are left out.
+        dof: The number of joints, n.
+        gravity: As it was given, shape (3,), in m/s².
+        limits: The `Limits`: the hard stops, and the tightest speed and effort limits that any
+            source states.
+        planning_limits: The `PlanningLimits`: soft position limits, acceleration and jerk.
+        continuous: Shape (n,). True for a joint that has no hard stops, and whose whole turn gives
+            the same pose.
+        armature: The inertia of each joint's motor and gears, as the joint feels it, shape (n,), in
+            kg m² or kg. It counts in the mass matrix and all the dynamics.
+        rotor_inertia: The maker's figure for the armature, or zero, shape (n,), in kg m² or kg. It
+            is only the controllers' first estimate, and does not count in the dynamics.
+        damping: The URDF's viscous friction, shape (n,), in N m s/rad or N s/m.
+        friction: The URDF's Coulomb friction, shape (n,), in N m or N.
+        reach: The arm's length from its first joint when stretched out, in m. It is 1 for an arm
+            with no length, such as a gimbal.
+        joint_scale: The travel of each joint that counts as much as a radian, shape (n,): 1 rad for
+            a revolute joint, and `reach` for a prismatic one.
+
+    Raises:
+        ArmControlError: `chain` is not a chain, or `gravity` is not three finite numbers.
+
+    Example:
+        >>> import numpy as np
+        >>> from arm_control import Arm
+        >>> arm = Arm.from_urdf("two_link")
+        >>> arm.joint_names, arm.reach
+        (['joint1', 'joint2'], 2.0)
+        >>> arm.pose(np.zeros((4096, 2))).shape
+        (4096, 4, 4)
     """
 
     def __init__(self, chain: Chain, gravity: ArrayLike = _GRAVITY) -> None:
@@ -88,12 +137,40 @@ class Arm:
         total_mass: float | None = None,
         joint_limits: str | os.PathLike[str] | None = None,
     ) -> Arm:
-        """Read a shipped arm's name, a URDF or xacro path, or a package:// URL.
+        """Read an arm from a URDF or xacro file.
 
-        `gravity` is in the frame of the URDF's root link. `armature`, in kg m², is one number
-        or one for each joint, and takes the place of the URDF's. `total_mass`, in kg, is spread
-        over the links in place of their inertials. `joint_limits` names a joint_limits.yaml,
-        whose limits count where they are tighter than the URDF's.
+        Joints off the chain are locked at zero, or at the limit nearest to it, and the mass beyond
+        them counts. A mimic joint follows its master. xacro can run code, so name only a file that
+        you trust.
+
+        Args:
+            robot: A shipped arm (`two_link`, `three_link` or `seven_link`), a path, or a
+                `package://` or `file://` URL. xacro arguments may follow it, as in
+                `"arm.urdf.xacro prefix:=left_"`.
+            tip: The last link. By default it is the evident one, such as `tool0`.
+            base: The first link, by default the URDF's root. It must be an ancestor of the tip, or
+                fixed to one.
+            gravity: The acceleration of gravity, shape (3,), in m/s². It is in the frame of the
+                URDF's root link, whatever the base.
+            xacro_args: Values for the xacro file's arguments, by name.
+            armature: The inertia of the motors and gears, in place of the URDF's: one number, or
+                shape (n,), in kg m² or kg.
+            total_mass: The arm's mass in kg, from 1e-6 to 1e6, for a URDF that has no masses. It is
+                spread over the links in place of their inertials, which is a rough guess.
+            joint_limits: The path or URL of a `joint_limits.yaml`. Its limits count where they are
+                tighter than the URDF's.
+
+        Returns:
+            The arm. One without masses has kinematics, but refuses dynamics.
+
+        Raises:
+            ArmControlError: A file is missing or ambiguous, the tip is not evident, no joint moves
+                between base and tip, or a value is out of range. For a flaw in a file, the message
+                names the line.
+
+        Warns:
+            ArmControlWarning: A file has a flaw that leaves it usable, the masses were guessed, or
+                an effort limit is far too low to hold the arm.
         """
         chain = build_chain(load_robot(robot, xacro_args), tip, base)
         if joint_limits is not None and joint_limits != "":  # which is how ROS spells none
@@ -111,11 +188,49 @@ class Arm:
         return type(self), (self.chain, self.gravity)
 
     def pose(self, q: ArrayLike) -> Array:
-        """Return the tip's 4x4 pose."""
+        """Compute the tip's pose: the forward kinematics.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+
+        Returns:
+            The tip's frame in the base's, shape (4, 4) or (batch, 4, 4). `pose[:3, :3]` is its
+            rotation, and `pose[:3, 3]` its position in m.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape, or is not finite.
+
+        Example:
+            >>> arm = Arm.from_urdf("two_link", base="plane")
+            >>> arm.pose([0, np.pi / 2])[:2, 3].round(3)
+            array([1., 1.])
+        """
         return self.kernels.pose.call(q)
 
     def jacobian(self, q: ArrayLike) -> Array:
-        """Return the 6 x n Jacobian at the tip's origin. Its rows are x, y, z, rx, ry, rz."""
+        """Compute the geometric Jacobian J(q), at the tip's origin and along the base's axes.
+
+        J q̇ is the tip's twist, and Jᵀ w is the effort with which the tip exerts the wrench w.
+        Pinocchio calls this frame `LOCAL_WORLD_ALIGNED`.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+
+        Returns:
+            J, shape (6, n) or (batch, 6, n). Rows x, y and z give the velocity of the tip's origin
+            in m/s, and rows rx, ry and rz its angular velocity in rad/s.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape, or is not finite.
+
+        Example:
+            >>> arm = Arm.from_urdf("two_link", base="plane")
+            >>> jacobian = arm.jacobian([np.pi / 4, 3 * np.pi / 8])
+            >>> (jacobian[:2] @ [np.pi / 10, np.pi / 10]).round(4)  # the tip's velocity
+            array([-0.8026, -0.0183])
+            >>> (jacobian[:2].T @ [1, 1]).round(4)  # the torques for a force at the tip
+            array([-1.3066, -1.3066])
+        """
         return self.kernels.jacobian.call(q)
 
     def tip_motion(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> TipMotion:
@@ -138,33 +253,126 @@ class Arm:
         return self.kernels.tip_motion.call(q, qd, qdd)
 
     def mass_matrix(self, q: ArrayLike) -> Array:
-        """Return M(q), with the armature on its diagonal."""
+        """Compute the joint-space mass matrix M(q), with the armature on its diagonal.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+
+        Returns:
+            M, symmetric, shape (n, n) or (batch, n, n), in kg m² for revolute joints and kg for
+            prismatic ones.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.mass_matrix.call(q)
 
     def gravity_torque(self, q: ArrayLike) -> Array:
-        """Return g(q), the effort that holds the arm still."""
+        """Compute g(q), the effort that holds the arm still against gravity.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+
+        Returns:
+            Joint efforts, shape (n,) or (batch, n), in N m or N.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.gravity_torque.call(q)
 
     def inverse_dynamics(self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
-        """Return u = M q̈ + C + g. Damping and friction are not included."""
+        """Compute the effort that gives an acceleration: u = M(q) q̈ + C(q, q̇) + g(q).
+
+        Damping and friction are not included.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+            qd: Joint velocities, shape (n,) or (batch, n), in rad/s or m/s.
+            qdd: Joint accelerations, shape (n,) or (batch, n), in rad/s² or m/s².
+
+        Returns:
+            Joint efforts, shape (n,) or (batch, n), in N m or N.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.inverse_dynamics.call(q, qd, qdd)
 
     def forward_dynamics(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike) -> Array:
-        """Return q̈ = M⁻¹ (u − C − g). Damping and friction are not included."""
+        """Compute the acceleration that an effort gives: q̈ = M(q)⁻¹ (u − C(q, q̇) − g(q)).
+
+        Damping, friction and limits are not included. `arm_control.simulation.Plant` has them.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+            qd: Joint velocities, shape (n,) or (batch, n), in rad/s or m/s.
+            u: Joint efforts, shape (n,) or (batch, n), in N m or N.
+
+        Returns:
+            Joint accelerations, shape (n,) or (batch, n), in rad/s² or m/s².
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.forward_dynamics.call(q, qd, u)
 
     def dynamics_derivatives(
         self, q: ArrayLike, qd: ArrayLike, u: ArrayLike
     ) -> DynamicsDerivatives:
-        """Return the n x n derivatives of `forward_dynamics` by q, by q̇ and by u."""
+        """Compute the exact derivatives of `forward_dynamics` by each of its arguments.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+            qd: Joint velocities, shape (n,) or (batch, n), in rad/s or m/s.
+            u: Joint efforts, shape (n,) or (batch, n), in N m or N.
+
+        Returns:
+            The `DynamicsDerivatives` (by_q, by_qd, by_u), each of shape (n, n) or (batch, n, n).
+            Row i holds the derivatives of joint i's acceleration.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.derivatives.call(q, qd, u)
 
     def rk4_step(self, q: ArrayLike, qd: ArrayLike, u: ArrayLike, dt: float) -> JointState:
-        """Return q and q̇ after `dt` of `forward_dynamics`, by one Runge-Kutta step."""
+        """Integrate `forward_dynamics` by one fourth-order Runge-Kutta step.
+
+        Args:
+            q: Joint positions, shape (n,) or (batch, n), in rad or m.
+            qd: Joint velocities, shape (n,) or (batch, n), in rad/s or m/s.
+            u: Joint efforts, held through the step, shape (n,) or (batch, n), in N m or N.
+            dt: The length of the step, one number or shape (batch,), in s.
+
+        Returns:
+            The `JointState` (q, qd) after the step, each of shape (n,) or (batch, n).
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, or the arm lacks
+                masses.
+        """
         return self.kernels.step.call(q, qd, u, dt)
 
     def link_poses(self, q: ArrayLike) -> dict[str, Array]:
-        """Return the 4x4 pose of every link of the robot. This one is plain NumPy, unbatched."""
+        """Compute the pose of every link of the robot, on the chain or off it.
+
+        This one runs in plain NumPy, so it is far slower than `pose`, and takes no batch.
+
+        Args:
+            q: Joint positions, shape (n,), in rad or m.
+
+        Returns:
+            Each link's frame in the base's, shape (4, 4), in m, by the link's name.
+
+        Raises:
+            ArmControlError: `q` has the wrong shape, or is not finite.
+        """
         frames = kinematics.body_frames(self.chain, checked("q", q, (self.dof,)))
         return {link: kinematics.link_pose(self.chain, frames, link) for link in self.chain.frames}
 
@@ -177,10 +385,37 @@ class Arm:
         limits: Limits | None = None,
         seed: int = 0,
     ) -> IkSolution:
-        """Put the tip at a point or a 4x4 pose, within the limits and near `start`.
+        """Find joint positions that put the tip at a point or a pose.
 
-        Only `axes` count, if any are given. Out of reach, the nearest solution is returned,
-        with `reached` false.
+        It descends from `start` by Levenberg-Marquardt, within the position limits. If that fails
+        or ends far away, it restarts from random poses. It prefers the solution that is nearest to
+        `start` and clear of the limits. It does not check for collisions.
+
+        Args:
+            target: A point, shape (3,), or a pose, shape (4, 4), in the base's frame, in m.
+            start: Joint positions to stay near, shape (n,), in rad or m. By default, `home`.
+            axes: The axes that count, out of x, y, z, rx, ry and rz. By default all do. A point has
+                only x, y and z.
+            limits: The `Limits` whose positions to keep within. By default these are the hard stops
+                in `limits`, not the soft limits.
+            seed: Of the restarts: a whole number, 0 or more.
+
+        Returns:
+            The `IkSolution`. A target that is out of reach is no error: `reached` is then false,
+            and `q` is the nearest miss, with position ahead of orientation.
+
+        Raises:
+            ArmControlError: An argument has the wrong shape or is not finite, the pose is not a
+                rigid transform, an axis is unknown, or `limits` or `seed` is invalid.
+
+        Example:
+            >>> arm = Arm.from_urdf("two_link", base="plane")
+            >>> solution = arm.inverse_kinematics([1, 1, 0])
+            >>> solution.reached, arm.pose(solution.q)[:2, 3].round(3)
+            (True, array([1., 1.]))
+            >>> miss = arm.inverse_kinematics([3, 0, 0])
+            >>> miss.reached, round(miss.position_error, 3)
+            (False, 1.0)
         """
         if not (isinstance(seed, numbers.Integral) and seed >= 0):
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
@@ -192,7 +427,11 @@ class Arm:
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:
-        """The axes that the arm can control independently, found over several poses."""
+        """The names of the tip's axes that the arm can control independently.
+
+        They are a tuple out of x, y, z, rx, ry and rz, judged over several poses. Where there is a
+        choice the earlier ones win, so a planar arm of two links has two positions and no angle.
+        """
         poses = np.random.default_rng(0).uniform(
             *self.limits.span(), (_POSES_TO_JUDGE_AXES, self.dof)
         )
@@ -200,7 +439,12 @@ class Arm:
 
     @functools.cached_property
     def home(self) -> Vector:
-        """The start pose: the URDF's, else a dexterous one, off the floor, that can be held."""
+        """The default start pose, shape (n,), in rad or m.
+
+        A joint with a `<start>` tag in the URDF is at that position. The others are inside their
+        soft limits, away from singularities, clear of the floor, and where the motors can hold the
+        arm.
+        """
 
         def penalty(q: Vector) -> float:
             height = -self.gravity @ (self.chain.root_from_base @ self.pose(q))[:3, 3] / self.reach

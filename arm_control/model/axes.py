@@ -16,7 +16,17 @@ _NEGLIGIBLE_ROW = 2e-3
 
 
 def axis_rows(names: Iterable[str]) -> list[int]:
-    """Return the Jacobian's row for each named axis."""
+    """Find the Jacobian's rows for some axes.
+
+    Args:
+        names: Out of x, y, z, rx, ry and rz.
+
+    Returns:
+        A row from 0 to 5 for each name, in the order given.
+
+    Raises:
+        ArmControlError: A name is unknown, or is given twice.
+    """
     chosen = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     for name in chosen:
         if name not in AXES:
@@ -33,6 +43,13 @@ def controllable_axes(jacobians: Iterable[Array]) -> tuple[str, ...]:
 
 
 def rank_and_manipulability(rows: Array) -> tuple[int, float]:
-    """Return the rank of some rows of a Jacobian, and the product of their singular values."""
+    """Measure how far some rows of a Jacobian are from a singularity.
+
+    Args:
+        rows: Shape (k, n).
+
+    Returns:
+        Their rank, and the product of their singular values.
+    """
     singular_values = np.linalg.svd(rows, compute_uv=False)
     return len(independent_rows(rows, tolerance=1e-9)), float(singular_values.prod())

@@ -1,4 +1,9 @@
-"""How far an arm's links are from the floor or table that it stands on."""
+"""How far an arm's links are from the floor or table that it stands on.
+
+In the start pose, links that can rise are kept a fifth of the reach above the floor, or as near to
+that as they can get. The floor is not considered if the first joint is below the root, or if
+gravity is not along -z.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A start pose for an arm that names none: inside its limits, off the floor, and dexterous."""
+"""A start pose for an arm that names none: inside its limits, off the floor, and dexterous.
+
+A pose is the better the further it is from a singularity. `Arm.home` adds a penalty on poses that
+are heavy to hold, and `floor.py` says how high the links should be.
+"""
 
 from __future__ import annotations
 

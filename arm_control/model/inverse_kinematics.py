@@ -30,7 +30,14 @@ _FARTHEST = 1e6  # reaches; a target beyond is brought in, before its square ove
 
 
 class IkSolution(NamedTuple):
-    """Joint positions, and what is left of the error on the chosen axes, in m and rad."""
+    """What inverse kinematics found. The errors are those on the axes that count.
+
+    Attributes:
+        q: Joint positions within the limits, shape (n,), in rad or m.
+        reached: Whether the tip is within 0.1 mm and 1 mrad of the target.
+        position_error: The distance from the tip to the target, in m.
+        orientation_error: The angle from the tip to the target, in rad. It is 0 for a point.
+    """
 
     q: Vector
     reached: bool

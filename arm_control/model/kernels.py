@@ -1,4 +1,10 @@
-"""One chain's kinematics and dynamics as kernels. Each compiles when it is first used."""
+"""One chain's kinematics and dynamics as kernels. Each compiles when it is first used.
+
+Up to 12 joints, forward dynamics factors M as LDLᵀ, which once traced is less work than the
+articulated-body method. That takes over past 12, in linear time. A longer arm with mimics still
+factors M, in cubic time and without SIMD lanes across a batch. The derivatives invert M, so they
+are cubic; past 12 joints their lanes run along the matrix's rows.
+"""
 
 from __future__ import annotations
 

@@ -13,7 +13,14 @@ from arm_control.parameters import Parameters, PerJoint, for_each_joint, param
 
 
 class Limits(NamedTuple):
-    """Position, speed and effort limits, one for each joint. One that is not set is infinite."""
+    """The joints' hard limits. One that is not set is infinite.
+
+    Attributes:
+        lower: The least positions, shape (n,), in rad or m.
+        upper: The greatest positions, shape (n,), in rad or m.
+        velocity: The greatest speeds either way, shape (n,), in rad/s or m/s.
+        effort: The greatest efforts either way, shape (n,), in N m or N.
+    """
 
     lower: Vector
     upper: Vector
@@ -21,16 +28,27 @@ class Limits(NamedTuple):
     effort: Vector
 
     def span(self) -> tuple[Vector, Vector]:
-        """Return finite bounds to draw positions from: the limits, or else one full turn."""
+        """Give finite bounds to draw positions from.
+
+        Returns:
+            The lower and the upper bounds, each of shape (n,), in rad or m. They are the limits, or
+            span 2π where a limit is not set.
+        """
         lower = np.where(np.isfinite(self.lower), self.lower, self.upper - 2 * np.pi)
         lower = np.where(np.isfinite(lower), lower, -np.pi)
         return lower, np.where(np.isfinite(self.upper), self.upper, lower + 2 * np.pi)
 
 
 class PlanningLimits(NamedTuple):
-    """What a planned motion keeps to, for each joint. A rate that is not stated is infinite.
+    """What a planned motion keeps to, besides the `Limits`. One that is not stated is infinite.
 
-    `lower` and `upper` are the soft position limits, or the hard ones where there are none.
+    Attributes:
+        lower: The least positions, shape (n,), in rad or m: the soft limits, or else the hard ones.
+        upper: The greatest positions, likewise.
+        acceleration: The most while speeding up, shape (n,), in rad/s² or m/s².
+        deceleration: The most while slowing down, likewise. Where it is infinite, moves keep to
+            `acceleration`.
+        jerk: The most either way, shape (n,), in rad/s³ or m/s³.
     """
 
     lower: Vector
@@ -56,7 +74,10 @@ def checked_limits(limits: object, dof: int) -> Limits:
 
 @dataclass(frozen=True)
 class LimitParams(Parameters):
-    """Limits to use in place of the URDF's."""
+    """Limits to use in place of the URDF's.
+
+    A position limit that differs from the URDF's hard stop replaces the soft limit too.
+    """
 
     effort_limit: PerJoint = param(
         (), "N m", "Largest effort. Not set: the URDF's.", low=1e-9, per_joint=True
@@ -70,7 +91,18 @@ class LimitParams(Parameters):
     )
 
     def limits_of(self, own: Limits) -> Limits:
-        """Return an arm's `own` limits, overridden by those that are set here."""
+        """Override an arm's limits with those that are set here.
+
+        Args:
+            own: The arm's `Limits`.
+
+        Returns:
+            The `Limits` in force.
+
+        Raises:
+            ArmControlError: A list does not have a value for each joint, or a lower limit is above
+                the upper one.
+        """
         names = [f"{field}_limit" for field in Limits._fields]
         limits = Limits(
             *(

@@ -17,14 +17,14 @@ from arm_control.errors import ArmControlError, suggest
 
 
 class LinkPair:
-    """The way from `base` to `tip`. `joint_names` are the independent joints that move it."""
+    """The path from `base` to `tip`. `joint_names` are the independent joints that move it."""
 
     def __init__(self, robot: Robot, base: str, tip: str) -> None:
         up, down = _path_to(robot, "base_link", base), _path_to(robot, "tip_link", tip)
         # Each joint with +1 if it is crossed from parent to child, and -1 if the other way.
-        self._way = [(joint, -1) for joint in reversed(up) if joint not in down]
-        self._way += [(joint, +1) for joint in down if joint not in up]
-        drivers = (_drive(joint).joint for joint, _ in self._way if joint.movable)
+        self._path = [(joint, -1) for joint in reversed(up) if joint not in down]
+        self._path += [(joint, +1) for joint in down if joint not in up]
+        drivers = (_drive(joint).joint for joint, _ in self._path if joint.movable)
         self.joint_names = list(dict.fromkeys(drivers))
 
     def pose_and_jacobian(
@@ -32,11 +32,11 @@ class LinkPair:
     ) -> tuple[Array, Array]:
         """Return the tip's pose in the base, and its Jacobian with a column for each name.
 
-        `positions` must cover `joint_names`. A joint that is not on the way has a zero column.
+        `positions` must cover `joint_names`. A joint that is not on the path has a zero column.
         """
         pose = np.eye(4)
         axes = []
-        for joint, direction in self._way:
+        for joint, direction in self._path:
             drive = _drive(joint)
             position = drive.multiplier * positions[drive.joint] if joint.movable else 0.0
             step = joint.transform(position + drive.offset)

@@ -20,7 +20,18 @@ ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was
 
 
 class JointGoal:
-    """Come to rest at the joint positions `q`."""
+    """Come to rest at some joint positions.
+
+    A continuous joint goes the short way round, unless its goal is beyond ±2π or the controller's
+    `shortest_turn` is off. A joint whose goal is between a soft and a hard limit stops at the soft
+    limit, with an `ArmControlWarning`.
+
+    Args:
+        q: Joint positions, shape (n,), in rad or m. A copy is kept as `q`.
+
+    Raises:
+        ArmControlError: `q` is not a vector of finite numbers, or one is beyond ±1e6.
+    """
 
     def __init__(self, q: ArrayLike) -> None:
         self.q = _moderate("q", q, (None,))
@@ -29,12 +40,31 @@ class JointGoal:
         return f"JointGoal({self.q.tolist()})"
 
     def check(self, arm: Arm, limits: Limits) -> None:
-        """Refuse a goal that does not fit `arm`."""
+        """Refuse a goal that does not fit an arm. `Controller.set_goal` calls this.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+
+        Raises:
+            ArmControlError: The goal does not have a position for each joint, or one is outside its
+                limits by over 0.001 rad or m.
+        """
         _require_within(self.q[None], arm, limits)
 
 
 class PointGoal:
-    """Bring the tip to `point` in the base frame, or as near to it as the arm can."""
+    """Bring the tip to a point, in any orientation.
+
+    The move is planned in joint space, so the tip does not go in a straight line. If the point is
+    out of reach, the arm goes as near as it can, with an `ArmControlWarning`.
+
+    Args:
+        point: x, y and z in the base's frame, shape (3,), in m. A copy is kept as `point`.
+
+    Raises:
+        ArmControlError: `point` is not three finite numbers.
+    """
 
     def __init__(self, point: ArrayLike) -> None:
         self.point = checked("point", point, (3,))
@@ -43,11 +73,28 @@ class PointGoal:
         return f"PointGoal({self.point.tolist()})"
 
     def check(self, arm: Arm, limits: Limits) -> None:
-        """Accept any point: one out of reach is approached."""
+        """Accept any point: one that is out of reach is approached.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+        """
 
 
 class PoseGoal:
-    """Bring the tip to the 4x4 `pose` in the base frame, or as near to it as the arm can."""
+    """Bring the tip to a position and an orientation.
+
+    The move is planned in joint space, so the tip does not go in a straight line. If the pose is
+    out of reach, the arm goes as near as it can, with an `ArmControlWarning`. Position then comes
+    ahead of orientation.
+
+    Args:
+        pose: The tip's frame in the base's, shape (4, 4), in m. A copy is kept as `pose`, with its
+            rotation made exact if it was typed with few digits.
+
+    Raises:
+        ArmControlError: `pose` has the wrong shape, is not finite, or is not a rigid transform.
+    """
 
     def __init__(self, pose: ArrayLike) -> None:
         self.pose = checked_pose("pose", pose)
@@ -56,14 +103,39 @@ class PoseGoal:
         return f"PoseGoal({self.pose.tolist()})"
 
     def check(self, arm: Arm, limits: Limits) -> None:
-        """Accept any pose: one out of reach is approached."""
+        """Accept any pose: one that is out of reach is approached.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+        """
 
 
 class TrajectoryGoal:
-    """Pass through `positions`, a row for each of `times`, and hold the last.
+    """Pass through timed joint positions, and hold the last.
 
-    The path is linear, cubic with `velocities`, and quintic with `accelerations` too. Times count
-    from `start` on the controller's clock, or else from the step that takes the goal up.
+    Between points the path is linear, cubic with `velocities`, and quintic with `accelerations`
+    too. It is followed as given, whatever its accelerations, after a blend from where the arm is. A
+    joint waits at its soft limit while the path is past it, with an `ArmControlWarning`.
+
+    A copy of each argument is kept as the attribute of the same name.
+
+    Args:
+        times: When to be at each of k points, shape (k,), in s after `start`. The first is 0 or
+            more, and each is at least 1 µs after the one before. k is from 1 to 20,000.
+        positions: Shape (k, n), in rad or m.
+        velocities: Shape (k, n), in rad/s or m/s.
+        accelerations: Shape (k, n), in rad/s² or m/s². They need `velocities`.
+        start: The time on the controller's clock from which `times` count, in s. By default it is
+            that of the step that takes the goal up.
+
+    Raises:
+        ArmControlError: An array has the wrong shape, or holds a number that is not finite or is
+            beyond ±1e6; `times` are not as above; or `accelerations` come without `velocities`.
+
+    Example:
+        >>> TrajectoryGoal([1.0, 2.5], [[0.0, 0.5], [0.5, 1.0]])
+        <TrajectoryGoal of 2 points over 2.5 s>
     """
 
     def __init__(
@@ -99,7 +171,17 @@ class TrajectoryGoal:
         return f"<TrajectoryGoal of {len(self.times)} points over {self.times[-1]:g} s>"
 
     def check(self, arm: Arm, limits: Limits) -> None:
-        """Refuse a trajectory that does not fit `arm`."""
+        """Refuse a trajectory that does not fit an arm. `Controller.set_goal` calls this.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+
+        Raises:
+            ArmControlError: A point does not have a position for each joint, or is outside the
+                limits by over 0.001 rad or m; or a speed, at a point or on average between two, is
+                over a tenth above its limit.
+        """
         _require_within(self.positions, arm, limits)
         speeds = np.abs(np.diff(self.positions, axis=0)) / np.diff(self.times)[:, None]
         if self.velocities is not None:  # They can swing the path far between two near points.

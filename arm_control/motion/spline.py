@@ -17,7 +17,13 @@ _TERMS = 6
 
 
 class Reference(NamedTuple):
-    """Where the joints should be at one instant, and how they should be moving."""
+    """Where the joints should be at one instant, and how they should be moving.
+
+    Attributes:
+        q: Positions, shape (n,), in rad or m.
+        qd: Velocities, shape (n,), in rad/s or m/s.
+        qdd: Accelerations, shape (n,), in rad/s² or m/s².
+    """
 
     q: Vector
     qd: Vector
@@ -25,7 +31,14 @@ class Reference(NamedTuple):
 
     @classmethod
     def at_rest(cls, q: Vector) -> Reference:
-        """Return the reference that stands still at `q`."""
+        """Make a reference that stands still.
+
+        Args:
+            q: Positions, an array of shape (n,), in rad or m.
+
+        Returns:
+            The reference at `q`, with zero velocities and accelerations.
+        """
         return cls(q, q * 0.0, q * 0.0)
 
 

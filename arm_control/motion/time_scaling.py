@@ -1,4 +1,14 @@
-"""How quickly an arm may move: the shortest quintic that leaves its motors room to correct."""
+"""How quickly an arm may move: the shortest quintic that leaves its motors room to correct.
+
+A move keeps within:
+
+- the soft position limits;
+- `acceleration_limit`, reached in no less than 60 ms;
+- any acceleration, deceleration and jerk that the maker states;
+- 90% of each speed limit, or 3 rad/s where there is none;
+- 60% of the effort that would be spare if the arm were a fifth heavier;
+- half of any `effort_rate_limit`.
+"""
 
 from __future__ import annotations
 

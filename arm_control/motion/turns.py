@@ -1,4 +1,8 @@
-"""Continuous joints, whose positions are the same a whole turn apart."""
+"""Continuous joints, whose positions are the same a whole turn apart.
+
+A trajectory is shifted by whole turns to where the arm is, and keeps the turns that it makes
+itself. With `shortest_turn` off, one whose first point is still to come is not shifted.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +18,25 @@ from arm_control.motion.goals import TrajectoryGoal
 _AT_ONCE = 0.05  # s; a trajectory whose first point is this soon means it as where the arm is
 
 
-def short_way(q: Vector, goal: Vector, endless: Vector) -> Vector:
-    """Return `goal` within half a turn of q, for the `endless` joints. Beyond ±2π it is a count."""
-    if not endless.any():
+def short_way(q: Vector, goal: Vector, continuous: Vector) -> Vector:
+    """Return `goal` within half a turn of q, for each `continuous` joint.
+
+    A goal beyond ±2π counts turns, so it is left as it is.
+    """
+    if not continuous.any():
         return goal
-    return goal - whole_turns(goal - q) * (endless & (np.abs(goal) <= TURN))
+    return goal - whole_turns(goal - q) * (continuous & (np.abs(goal) <= TURN))
 
 
 def shifted_to(
-    q: Vector, goal: TrajectoryGoal, time: float, endless: Vector, shortest_turn: bool
+    q: Vector, goal: TrajectoryGoal, time: float, continuous: Vector, shortest_turn: bool
 ) -> TrajectoryGoal:
     """Return the trajectory with whole turns added, so that at its `time` it is nearest to q."""
-    if not endless.any() or (goal.times[0] > time + _AT_ONCE and not shortest_turn):
+    if not continuous.any() or (goal.times[0] > time + _AT_ONCE and not shortest_turn):
         return goal
     there = np.array([np.interp(time, goal.times, column) for column in goal.positions.T])
     shifted = copy.copy(goal)
-    shifted.positions = goal.positions + whole_turns(q - there) * endless
+    shifted.positions = goal.positions + whole_turns(q - there) * continuous
     return shifted
 
 

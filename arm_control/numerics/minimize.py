@@ -46,11 +46,86 @@ def minimize_spsa(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimise `fun(x, *args)`, which may be noisy, with two samples for each gradient.
+    """Minimise a function, which may be noisy, by simultaneous perturbation (SPSA).
 
-    `bounds` and `callback` are as in SciPy, and `fun` is never called outside the bounds. The
-    options are maxiter, maxfev, tol, seed, noise, blocking and disp; and first_step, a, c and
-    stability, which set Spall's gains by hand. None is needed.
+    Each iteration estimates the gradient ĝ from two samples, at x ± cₖ Δ with each entry of Δ a
+    random ±1, and steps against it::
+
+        x ← clip(x − aₖ ĝ),   aₖ = a / (A + k + 1)^0.602,   cₖ = c / (k + 1)^0.101
+
+    It needs no tuning. By default it calibrates itself at the start of each stage of 10 (n + 1)
+    iterations, which costs at least 2n calls:
+
+    - Three samples along each coordinate are widened until they bend by ten deviations of the
+      noise. Their curvature gives that coordinate its own a and c, so units do not matter.
+    - A coordinate that presses on a bound is held there for the stage.
+    - A blocked step halves a, and steps that are taken restore it.
+    - With no noise, steps gather momentum for as long as the cost falls.
+
+    With `first_step` or `a` it follows Spall's plain rules instead. c is then the noise's
+    deviation, and at least 1e-4 of the coordinate's size. All coordinates share a, so scale them
+    alike.
+
+    The method is local and of first order. It stops wherever the slope is zero, and at a kink it
+    may stop short of the minimum. On a smooth function without noise, BFGS needs far fewer calls.
+
+    It also serves as the `method` of `scipy.optimize.minimize`.
+
+    Args:
+        fun: Called as `fun(x, *args)` with x of shape (n,), and never outside the bounds. It
+            returns one number. One that is not finite counts as +∞.
+        x0: The start, shape (n,). It is clipped to the bounds.
+        args: Further arguments for `fun`.
+        bounds: A `scipy.optimize.Bounds`, or a pair (low, high) for each coordinate, with None for
+            no bound.
+        callback: Called after each iteration with x, or with an `OptimizeResult` if its one
+            parameter is named `intermediate_result`. It may raise `StopIteration` to end the
+            search.
+        **options: The keywords below. None of them is needed.
+
+    Keyword Args:
+        maxiter: The most iterations, by default max(1000, 200 n). A noisy search uses them all.
+        maxfev: The most calls of `fun`, calibration included. By default there is no limit.
+        tol: Stop when no coordinate moves by this share of its size in a whole stage. The default
+            is 1e-8.
+        seed: Of the draws: a whole number, a NumPy `Generator`, or None for fresh ones. The default
+            is 0.
+        noise: The standard deviation of f(x). By default it is measured from 8 calls at x.
+        blocking: Whether to reject a step that raises the cost by over two deviations, which costs
+            a call. It is on by default.
+        first_step: Choose a so that the steepest coordinate first moves this far, on average over 8
+            gradients, in the units of x.
+        a: Spall's gain, in place of `first_step`.
+        c: The first perturbation, in the units of x. By default it is calibrated.
+        stability: Spall's A, by default `maxiter` / 10.
+        disp: Whether to print how the search ended. It is off by default.
+
+    Returns:
+        SciPy's `OptimizeResult`, with `x` of shape (n,), `fun`, `nit`, `nfev`, `success`,
+        `message`, the last deviation used as `noise`, and one of these as `status`.
+
+        - 0 is success. x has stopped moving, or the cost was level over the second half of a noisy
+          search.
+        - 1 means that `maxiter` ran out, and 2 that `maxfev` did.
+        - 3 means that the function is not finite at or beside x.
+        - 4 means that x ran away. There is no minimum, or `a` is too large.
+        - 99 means that the callback raised `StopIteration`.
+
+    Raises:
+        ArmControlError: An argument or an option is invalid, `constraints` are given, `fun` does
+            not return one number or is not finite at `x0`, or `first_step` is given where there is
+            no slope.
+
+    Warns:
+        ArmControlWarning: A derivative, such as `jac`, or an unknown option is ignored.
+
+    Example:
+        >>> rng = np.random.default_rng(0)
+        >>> def cost(x):  # noisy, and badly scaled
+        ...     return (x[0] - 1) ** 2 + (1000 * x[1] - 2) ** 2 + rng.normal(0, 0.01)
+        >>> result = minimize_spsa(cost, [0, 0])
+        >>> (result.x * [1, 1000]).round(1), result.message
+        (array([1., 2.]), 'The cost is level, to within its noise.')
     """
     return _minimize(True, fun, x0, args, bounds, callback, _read_options(options))
 
@@ -64,7 +139,38 @@ def minimize_fdsa(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Minimise as `minimize_spsa` does, but with two samples for each coordinate of a gradient."""
+    """Minimise a function, which may be noisy, by finite differences (FDSA).
+
+    It works as `minimize_spsa` does, but moves one coordinate at a time, so a gradient takes 2n
+    samples. A stage is 10 iterations. It also serves as the `method` of `scipy.optimize.minimize`.
+
+    Args:
+        fun: Called as `fun(x, *args)` with x of shape (n,), and never outside the bounds. It
+            returns one number. One that is not finite counts as +∞.
+        x0: The start, shape (n,). It is clipped to the bounds.
+        args: Further arguments for `fun`.
+        bounds: A `scipy.optimize.Bounds`, or a pair (low, high) for each coordinate, with None for
+            no bound.
+        callback: Called after each iteration, as by `minimize_spsa`.
+        **options: Those of `minimize_spsa`, except that `maxiter` is 500 by default.
+
+    Returns:
+        SciPy's `OptimizeResult`, with the fields and the `status` that `minimize_spsa` gives.
+
+    Raises:
+        ArmControlError: An argument or an option is invalid, `constraints` are given, `fun` does
+            not return one number or is not finite at `x0`, or `first_step` is given where there is
+            no slope.
+
+    Warns:
+        ArmControlWarning: A derivative, such as `jac`, or an unknown option is ignored.
+
+    Example:
+        >>> from scipy.optimize import minimize, rosen
+        >>> bounds = [(None, 0.5), (0, 2)]
+        >>> minimize(rosen, [0, 1], method=minimize_fdsa, bounds=bounds).x.round(3)
+        array([0.5 , 0.25])
+    """
     return _minimize(False, fun, x0, args, bounds, callback, _read_options(options))
 
 

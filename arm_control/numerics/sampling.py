@@ -94,10 +94,32 @@ def estimate_derivative(
     pairs: int | None = None,
     seed: int | np.random.Generator | None = 0,
 ) -> Array:
-    """Return the gradient or Jacobian of `function` at x, from `pairs` pairs of calls.
+    """Estimate a gradient or a Jacobian from pairs of calls, at x ± `step` Δ.
 
-    `fdsa` perturbs one coordinate at a time. `spsa_classic` perturbs all by ±1, by default in
-    max(20, len(x) + 10) pairs. `spsa` makes those draws orthogonal, so len(x) pairs are enough.
+    Args:
+        function: Takes an array of shape (n,). It returns a number, or an array of one fixed shape.
+        x: Where to differentiate, shape (n,).
+        method: How each Δ is chosen. `fdsa` moves one coordinate at a time. `spsa_classic` moves
+            all by a random ±1, and draws again if the set lacks full rank. `spsa` makes such draws
+            orthogonal, so that n of them are enough.
+        step: The size of the perturbation, above 0, in the units of x.
+        pairs: How many pairs of calls to make. More of them average noise away. `fdsa` and `spsa`
+            take n, which is their default, or a multiple. `spsa_classic` takes any number from n
+            up, by default max(20, n + 10).
+        seed: Of the draws: a whole number, a NumPy `Generator`, or None for fresh ones.
+
+    Returns:
+        The derivative, with the function's shape and then an axis of n: (n,) for a number, and
+        (m, n) for m outputs.
+
+    Raises:
+        ArmControlError: An argument is invalid, `step` is lost in rounding beside x, or the
+            function's result is not finite or changes its shape.
+
+    Example:
+        >>> estimate_derivative(lambda x: [x[0] * x[1], x[0] + x[1] ** 2], [2, 3], "spsa").round(6)
+        array([[3., 2.],
+               [1., 6.]])
     """
     if not callable(function):
         raise ArmControlError(f"function must be a function of x, not {function!r}.")
@@ -127,10 +149,24 @@ def estimate_derivative(
 def derivative_from_samples(
     inputs: ArrayLike, outputs: ArrayLike, *, offset: bool = False
 ) -> Array:
-    """Return the derivative that best fits recorded samples, one in each row.
+    """Fit a derivative, by least squares, to samples that you could not choose.
 
-    The rows are changes in x and in f(x). With `offset` they may be plain values: a constant
-    term is fitted too, which takes one more sample.
+    Args:
+        inputs: Changes in x, one sample in each row, shape (k, n). k is at least n.
+        outputs: The changes in f(x), shape (k,) or (k, m).
+        offset: Whether to fit a constant term too. The rows may then be plain values in place of
+            changes, and one more sample is needed.
+
+    Returns:
+        The gradient, shape (n,), or the Jacobian, shape (m, n).
+
+    Raises:
+        ArmControlError: An argument has the wrong shape or is not finite, or the samples lack full
+            rank.
+
+    Example:
+        >>> derivative_from_samples([[0, 0], [1, 1], [1, 2]], [5, 10, 13], offset=True).round(6)
+        array([2., 3.])
     """
     x = checked("inputs", inputs, (None, None))
     y = as_floats("outputs", outputs)

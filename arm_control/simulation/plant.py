@@ -16,6 +16,7 @@ from arm_control.arrays import Vector, checked
 from arm_control.codegen import Kernel, clip
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, LimitParams
+from arm_control.numerics.sampling import random_generator
 from arm_control.parameters import PerJoint, for_each_joint, param
 from arm_control.simulation.compiled import Compiled
 from arm_control.simulation.mechanics import Mechanics
@@ -27,7 +28,10 @@ P = TypeVar("P", bound="Plant")
 
 @dataclass(frozen=True)
 class PlantParams(LimitParams):
-    """Where the simulated arm starts, and how it differs from its URDF."""
+    """Where the simulated arm starts, and how it differs from its URDF.
+
+    Pass the parameters by name. Each is checked, and kept as a read-only attribute.
+    """
 
     initial_position: PerJoint = param(
         (), "rad", "Start pose. Not set: one away from limits and singularities.", per_joint=True
@@ -72,12 +76,47 @@ class _Motors(Compiled):
 
 
 class Plant:
-    """Holds the true `t`, `q` and `qd`, and the `effort` of the last step.
+    """A simulated arm: rigid bodies with damping, Coulomb friction, joint stops and effort limits.
 
-    Set `wrench` to push the tip: a force and a torque along the base's axes.
+    It starts at rest. Nothing collides.
 
-    A plant can be copied and pickled. The copy carries on exactly as the original would, and
-    neither affects the other. `copy.copy` shares the attributes that you add; `deepcopy` does not.
+    A plant can be copied and pickled. The copy carries on exactly as the original would, with the
+    same noise, delayed commands, brake and `wrench`, and neither affects the other. `copy.copy`
+    shares the attributes that you add; `copy.deepcopy` and pickle copy them.
+
+    Args:
+        arm: The model to simulate.
+        dt: The length of a step in s, above 0 and at most 1.
+        params: The `PlantParams`. By default the plant is just as the URDF says, with no noise or
+            delay, and starts at `arm.home`.
+        seed: Of the sensors' noise: a whole number, 0 or more.
+
+    Attributes:
+        t: The time since the start or the last reset, in s.
+        q: The true joint positions, shape (n,), in rad or m.
+        qd: The true joint velocities, shape (n,), in rad/s or m/s.
+        effort: What the motors gave in the last step, shape (n,), in N m or N.
+        wrench: A push on the tip's origin, along the base's axes, shape (6,): a force in N, then a
+            torque in N m. Set it, and it lasts until you change it or reset.
+        limits: The `Limits` in force: the arm's, overridden by `params`. Speed limits are not
+            enforced.
+        dt: The length of a step, in s.
+        params: The `PlantParams`.
+
+    Raises:
+        ArmControlError: `dt` or `seed` is invalid, a list in `params` does not have a value for
+            each joint, the start is outside the limits, or the arm lacks masses.
+
+    Example:
+        >>> from arm_control import Arm
+        >>> from arm_control.simulation import Plant, PlantParams
+        >>> arm = Arm.from_urdf("two_link")
+        >>> plant = Plant(arm, params=PlantParams(initial_position=[0.5, 1.0]))
+        >>> for _ in range(100):
+        ...     q, qd = plant.measure()
+        ...     plant.step(arm.gravity_torque(q))
+        >>> plant.t, plant.q.round(3)
+        (0.1, array([0.5, 1. ]))
     """
 
     def __init__(
@@ -104,25 +143,45 @@ class Plant:
         return twin
 
     def reset(self) -> None:
-        """Go back to the start, at rest, with the noise to come the same as the first time."""
+        """Go back to the start at time zero, at rest, with no push and no delayed command.
+
+        The noise to come is the same as the first time.
+        """
         self._steps, self.t = 0, 0.0
         self.q = self._start.copy()
         self.qd, self.effort, self._constraint_effort = np.zeros((3, len(self.q)))
         self.wrench = np.zeros(6)
-        self._rng = np.random.default_rng(self._seed)
+        self._rng = random_generator(self._seed)
         self._delayed: collections.deque[Vector] = collections.deque()
         self._held: Vector | None = None
         self._skidding = np.zeros(len(self.q), dtype=bool)
         self._sense()
 
     def measure(self) -> tuple[Vector, Vector]:
-        """Return q and q̇ as the sensors report them."""
+        """Read the sensors. The noise is drawn once a step, so two readings in one step agree.
+
+        Returns:
+            The positions in rad or m, and the velocities in rad/s or m/s, each a fresh array of
+            shape (n,).
+        """
         if self._is_noisy:
             return self.q + self._error[0], self.qd + self._error[1]
         return self.q.copy(), self.qd.copy()
 
     def step(self, u: ArrayLike | None) -> None:
-        """Advance by `dt` under the efforts `u`, within their limits. None brakes and holds."""
+        """Advance by `dt`.
+
+        With a `delay`, a command acts that much later, to the nearest step. The arm brakes and
+        holds until the first one arrives.
+
+        Args:
+            u: Joint efforts, shape (n,), in N m or N. They are clipped to the effort limits. None
+                brakes and holds the arm, within those limits, and drops any delayed commands.
+
+        Raises:
+            ArmControlError: `u` or `wrench` has the wrong shape or is not finite, or the simulation
+                diverged.
+        """
         if u is None:
             self._delayed.clear()
         elif self.params.delay:
@@ -178,7 +237,7 @@ class Plant:
             ahead = np.clip(self.q + self.qd / rate, self.limits.lower, self.limits.upper)
             self._held = np.where(self._skidding, ahead, self._held)
         qdd = rate * (rate * (self._held - self.q) - 2 * self.qd)
-        push = self.wrench @ self._arm.jacobian(self.q)
+        push = checked("wrench", self.wrench, (6,)) @ self._arm.jacobian(self.q)
         u = self._arm.inverse_dynamics(self.q, self.qd, qdd) - push
         if skids:
             # A heavy rotor takes longer to stop than the spring allows. It is held where it does

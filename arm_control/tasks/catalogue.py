@@ -1,4 +1,9 @@
-"""Tasks: sequences of goals that fit any arm, each with the time that it needs."""
+"""Tasks: sequences of goals that fit any arm, each with the time that it needs.
+
+Shapes and pushes lie in the plane in which the tip moves most easily. A shape's radius is a tenth
+of the reach, or less if that does not fit. An arm whose tip cannot cover a plane moves in joint
+space. A push takes at most half of the effort that gravity leaves to a joint.
+"""
 
 from __future__ import annotations
 

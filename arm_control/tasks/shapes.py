@@ -90,7 +90,7 @@ def _inner_limits(limits: Limits, start: Vector) -> tuple[Vector, Vector]:
 
 
 def _can_hold(arm: Arm, limits: Limits, start: Vector, positions: Array) -> bool:
-    """A joint that is overloaded at the start already is left out: no shape would mend that."""
+    """A joint that is overloaded at the start already is left out: no shape would repair that."""
     loads = np.abs(arm.gravity_torque(np.vstack([start, positions])))
     light = loads <= _EFFORT_SHARE * limits.effort
     return bool(np.all(light[1:] | ~light[0]))

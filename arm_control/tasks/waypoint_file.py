@@ -1,6 +1,13 @@
 """Read waypoints from a CSV file, in any of the ways that spreadsheets save one.
 
 The header is the first row that names tip coordinates or joints, and it shows the delimiter.
+
+It reads commas, semicolons or tabs; decimal points or commas; UTF-8, UTF-16 or a Windows code page;
+title lines, blank rows, and a header in any case.
+
+It refuses, with the file, the line and the cause, a file with no header, a cell with no number, and
+a row of totals. It also refuses `1,250` or `1.250`, which may mean a thousand and more, if the
+file's other numbers use the other decimal mark, or if none shows the mark and the unit is mm or ms.
 """
 
 from __future__ import annotations

@@ -114,3 +114,16 @@ def test_a_bad_effort_is_refused_and_nothing_moves(arm, u):
 def test_a_start_outside_the_limits_is_refused():
     with pytest.raises(ArmControlError, match="initial_position puts joint"):
         Plant(Arm.from_urdf("seven_link", "tip"), params=PlantParams(initial_position=9))
+
+
+def test_a_bad_seed_is_refused():
+    with pytest.raises(ArmControlError, match="seed must be"):
+        Plant(Arm.from_urdf("two_link"), seed=-1)
+
+
+@pytest.mark.parametrize("wrench", [[1.0, 2.0], [np.nan] * 6])
+def test_a_bad_wrench_is_named_while_the_brake_holds(wrench):
+    plant = Plant(Arm.from_urdf("two_link"))
+    plant.wrench = wrench
+    with pytest.raises(ArmControlError, match="^wrench"):
+        plant.step(None)

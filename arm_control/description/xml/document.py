@@ -12,7 +12,7 @@ from typing import cast
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from arm_control.description.xml.repair import MAX_ATTRIBUTES, MAX_ELEMENTS, UNSUPPORTED, mend
+from arm_control.description.xml.repair import MAX_ATTRIBUTES, MAX_ELEMENTS, UNSUPPORTED, repair
 from arm_control.errors import ArmControlError, ArmControlWarning
 
 MAX_BYTES = 8 * 2**20
@@ -53,15 +53,15 @@ def decode(data: str | bytes, source: str) -> str:
             "Is it a robot description?"
         )
     text, guessed = (data, False) if isinstance(data, str) else decode_bytes(data, source)
-    mended = mend(text, source)
-    if guessed and not mended.isascii():
+    repaired = repair(text, source)
+    if guessed and not repaired.isascii():
         warnings.warn(
             f"{source} is not UTF-8, and declares no encoding that fits; it was read as Latin-1. "
             "If names look wrong, save it as UTF-8.",
             ArmControlWarning,
             stacklevel=2,
         )
-    return mended
+    return repaired
 
 
 def decode_bytes(data: bytes, source: str) -> tuple[str, bool]:

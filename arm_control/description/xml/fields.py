@@ -37,7 +37,7 @@ def as_number(text: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text.strip()) else None
 
 
-class Doubts:
+class PendingWarnings:
     """The warnings about one file. A CAD export repeats its flaws, so each is given once."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Doubts:
         """Note that the element has `problem`."""
         self._fields[problem].append(fields)
 
-    def warn(self) -> None:
+    def issue(self) -> None:
         """Issue one warning for each problem, naming all who have it."""
         for problem, (first, *others) in self._fields.items():
             message = f"{first.label} {problem}"
@@ -68,7 +68,7 @@ class Fields:
 
     element: Element
     subject: str
-    doubts: Doubts
+    pending: PendingWarnings
 
     @property
     def label(self) -> str:
@@ -79,9 +79,9 @@ class Fields:
         """Return the refusal of this element."""
         return ArmControlError(f"{self.label} {problem}")
 
-    def doubt(self, problem: str) -> None:
+    def warn(self, problem: str) -> None:
         """Note a flaw that does not stop the reading."""
-        self.doubts.add(self, problem)
+        self.pending.add(self, problem)
 
     def children(self, tag: str | None = None) -> list[Fields]:
         """Return the child elements called `tag`, or all of them."""
@@ -92,7 +92,7 @@ class Fields:
         """Return the first child element called `tag`, which is the one that urdfdom reads."""
         found = self.children(tag)
         if len(found) > 1:
-            found[1].doubt(f"has more than one <{tag}>; only the first counts.")
+            found[1].warn(f"has more than one <{tag}>; only the first counts.")
         return found[0] if found else None
 
     def required_child(self, tag: str) -> Fields:
@@ -110,16 +110,16 @@ class Fields:
         tag = self.element.tag
         for text in (self.element.text, *(child.tail for child in self.element)):
             if text and any(map(str.isalnum, text)):
-                self.doubt(f"has the text {text.strip()[:40]!r} in its <{tag}>, which is ignored.")
+                self.warn(f"has the text {text.strip()[:40]!r} in its <{tag}>, which is ignored.")
                 break
         names = dict.fromkeys([*self.element.attrib, *(child.tag for child in self.element)])
         absent = [name for name in known if name not in names]
         unknown = [name for name in names if name not in known and ":" not in name]
         for name in unknown[:_MOST_NAMES_SPELL_CHECKED]:
             if meant := difflib.get_close_matches(name[:40].lower(), absent, 1, 0.8):
-                self.doubt(f"has {name!r}, which is ignored. Did you mean {meant[0]!r}?")
+                self.warn(f"has {name!r}, which is ignored. Did you mean {meant[0]!r}?")
             elif strict and name != "xmlns":
-                self.doubt(f"has {name!r}, which is ignored. <{tag}> takes {', '.join(known)}.")
+                self.warn(f"has {name!r}, which is ignored. <{tag}> takes {', '.join(known)}.")
 
     def text(self, attribute: str, *, may_be_empty: bool = False) -> str:
         """Return an attribute that must be there."""
@@ -140,7 +140,7 @@ class Fields:
         if text is None:
             return None
         if (value := as_number(text)) is None:
-            self.doubt(
+            self.warn(
                 f"has {attribute}={reprlib.repr(text)} in its <{self.element.tag}>, which is not "
                 "a number and is ignored."
             )

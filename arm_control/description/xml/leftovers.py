@@ -1,4 +1,9 @@
-"""Xacro tags that were left in a plain URDF, where urdfdom passes over them."""
+"""Xacro tags that were left in a plain URDF, where urdfdom passes over them.
+
+They are dropped, with a warning, from a file without `.xacro` in its name whose expansion fails, if
+its links and joints need no xacro. In text, such as a `robot_description` message, a directive such
+as <xacro:include> is dropped only inside a vendor's tag.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Turning the XML that people write into XML that a strict parser reads.
 
 urdfdom's parsers, TinyXML on Humble and TinyXML-2 since, forgive much that the standard forbids,
-and real files rely on it. Mending keeps every line in its place.
+and real files rely on it. The repair keeps every line in its place.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _ATTRIBUTE = re.compile(
     rf"""(\s*)({_IN_NAME}+)(\s*=\s*)(?:("[^"]*"|'[^']*')|([^\s"'<>/]+)(?![^\s/>]))"""
 )
 # An unclosed section runs to the end, which keeps the scan linear.
-_MENDABLE = re.compile(
+_REPAIRABLE = re.compile(
     r"<!\[CDATA\[.*?(?:]]>|\Z)"
     r"|(?P<ignored><!--.*?(?:-->|(?P<unclosed>\Z))|<\?xml\s[^<>]*>|<\?.*?\?>"
     # A doctype stops at its [, and the comments and declarations in it are taken one by one.
@@ -46,22 +46,22 @@ _MENDABLE = re.compile(
 )
 
 
-def mend(text: str, source: str) -> str:
+def repair(text: str, source: str) -> str:
     """Return `text` in standard form, without comments and declarations."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a \n")
     text = _UNPRINTABLE.sub("\ufffd", text.replace("\f", " ").replace("\v", " "))
     text = _NUMBERED.sub(_printable_reference, text)
     parts, done, tags = [], 0, 0
-    doubts: dict[str, int] = {}  # Where each problem first occurs.
-    for match in _MENDABLE.finditer(text):
+    problems: dict[str, int] = {}  # Where each problem first occurs.
+    for match in _REPAIRABLE.finditer(text):
         parts += [
             text[done : match.start()],
-            _tag(match, doubts) if match["name"] else _other(match, source, doubts),
+            _tag(match, problems) if match["name"] else _other(match, source, problems),
         ]
         done, tags = match.end(), tags + bool(match["name"])
         if tags > 2 * MAX_ELEMENTS:  # The parser stops short of here.
             break
-    for problem, position in itertools.islice(doubts.items(), _MOST_WARNINGS):
+    for problem, position in itertools.islice(problems.items(), _MOST_WARNINGS):
         line = text.count("\n", 0, position) + 1
         warnings.warn(f"{source}:{line}: {problem}", ArmControlWarning, stacklevel=2)
     return "".join(parts) + text[done:]
@@ -74,14 +74,14 @@ def _printable_reference(match: re.Match[str]) -> str:
     return match[0] if allowed or 0x10000 <= code < 0x110000 else "&#xfffd;"
 
 
-def _tag(match: re.Match[str], doubts: dict[str, int]) -> str:
+def _tag(match: re.Match[str], problems: dict[str, int]) -> str:
     """Return a tag up to its closing > or />."""
 
     def spelt(name: str) -> str:
         if name.isascii() or _is_name(name):
             return name
         problem = f"{name[:40]!r} has a character that XML forbids in a name, so it is ignored."
-        doubts.setdefault(problem, match.start())
+        problems.setdefault(problem, match.start())
         return name.encode("ascii", "backslashreplace").decode().replace("\\", "_")
 
     name = spelt(match["name"])
@@ -95,7 +95,7 @@ def _tag(match: re.Match[str], doubts: dict[str, int]) -> str:
     return f"<{name}" + _BARE_AMPERSAND.sub("&amp;", rest).replace("<", "&lt;")
 
 
-def _other(match: re.Match[str], source: str, doubts: dict[str, int]) -> str:
+def _other(match: re.Match[str], source: str, problems: dict[str, int]) -> str:
     """Return text and CDATA in standard form, and only the line ends of anything else."""
     if match["text"]:
         return _BARE_AMPERSAND.sub("&amp;", match[0]).replace("]]>", "]]&gt;")
@@ -106,7 +106,7 @@ def _other(match: re.Match[str], source: str, doubts: dict[str, int]) -> str:
         return match[0]
     if match["declaration"] and ("<" in match[0][1:] or match[0].endswith("/>")):
         problem = f"{match[0][:60]!r} is ignored up to its first >, and that takes in a tag."
-        doubts.setdefault(f"{problem} Write a comment as <!-- this -->.", match.start())
+        problems.setdefault(f"{problem} Write a comment as <!-- this -->.", match.start())
     return "\n" * match[0].count("\n")
 
 

@@ -1,4 +1,7 @@
-"""A recording as CSV: a row for each step, and columns that name their quantity and unit."""
+"""A recording as CSV: a row for each step, and columns that name their quantity and unit.
+
+An apostrophe goes before any part of a joint's name that a spreadsheet could take for a formula.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 Optuna appends a line of JSON for each change, under a lock file. A run that is killed can leave
 that lock behind, and half a line, to which Optuna would join the next.
+
+A half line is dropped with a warning, which costs at most the trials that were running. Damage
+anywhere else is refused with its line, and the file is left as it is.
 """
 
 from __future__ import annotations
@@ -26,7 +29,7 @@ _POLL_S = 0.005
 
 
 def open_journal(storage: str) -> JournalStorage:
-    """Open or create the journal, and mend what a kill has left of it."""
+    """Open or create the journal, and repair what a kill has left of it."""
     path = check_writable(storage)
     with path.open("a+b") as file:
         size = file.tell()
@@ -43,7 +46,7 @@ def open_journal(storage: str) -> JournalStorage:
     lock = _Lock(path)
     lock.take()
     try:
-        _mend(path)
+        _repair(path)
     finally:
         lock.release()
     return JournalStorage(JournalFileBackend(str(path), lock))  # type: ignore[arg-type]
@@ -62,7 +65,7 @@ class _Lock:
                 file.seek(max(0, file.seek(0, os.SEEK_END) - 1))
                 last = file.read(1)
             if last not in b"\n":  # Another run that shares the journal has been killed.
-                _mend(self._journal)
+                _repair(self._journal)
         except BaseException:
             self.release()
             raise
@@ -86,7 +89,7 @@ class _Lock:
         self._file.unlink(missing_ok=True)
 
 
-def _mend(path: Path) -> None:
+def _repair(path: Path) -> None:
     """Drop the halves of lines. Any other damage is refused: later lines would change meaning."""
     old = path.read_bytes()
     lines = old.rstrip(b"\n").split(b"\n")
@@ -97,7 +100,7 @@ def _mend(path: Path) -> None:
             continue
         if not line.strip():
             continue
-        # A tool that does not mend the journal writes its next line straight after the half.
+        # A tool that does not repair the journal writes its next line straight after the half.
         head, *joined = line.split(_LINE_START)
         whole = list(filter(_is_whole, (_LINE_START + piece for piece in joined)))
         head = head.rstrip(b"\0")  # After a power cut, what did not reach the disk reads as zeros.
@@ -108,7 +111,7 @@ def _mend(path: Path) -> None:
             )
         kept += whole
         warnings.warn(
-            f"{path}:{number}: mended a line that was only half written. The rest is kept.",
+            f"{path}:{number}: repaired a line that was only half written. The rest is kept.",
             ArmControlWarning,
             stacklevel=2,
         )

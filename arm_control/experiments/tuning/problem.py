@@ -5,7 +5,16 @@ plant, and on a harder one that answers later and is lighter, which raises the l
 
     cost = mean over both runs of  log(RMS error) + Σ weight · log⁺(figure / its allowance)
 
-The figures with an allowance are effort, chatter and final error.
+Three figures have an allowance:
+
+- RMS effort: 1.05 times that of the starting values on the user's plant, with a weight of 20;
+- chatter: twice that of the starting values, with a weight of 3;
+- final error: 1% of the reach, with a weight of 5.
+
+If the starting values miss their targets, the default `pd` sets the first two.
+
+The held-out runs are the task as the next three seeds lay it out. For `hold` and waypoint files
+they differ only in their noise.
 """
 
 from __future__ import annotations
@@ -83,7 +92,7 @@ class Problem:
 
     def cost(self, values: Mapping[str, Any]) -> float:
         """Return the cost of these values on the task that the search sees."""
-        usual = self._yardstick
+        usual = self._baseline
         self._controller.set_params(**values)
         scores = [self._run(self._controller, plant, self._task) for plant in self._plants]
         return sum(self._cost_of(score, usual) for score in scores) / len(scores)
@@ -111,7 +120,7 @@ class Problem:
         return [self._layout(seed) for seed in self.held_out_seeds]
 
     @functools.cached_property
-    def _yardstick(self) -> Score:
+    def _baseline(self) -> Score:
         """The run that sets the allowances. A start that misses says nothing of what it takes."""
         controller, scenario = self._controller, self.scenario
         controller.set_params(**self.space.start_values)

@@ -2,6 +2,14 @@
 
 The record holds what the user chose: the arm, the task and the settings. It holds nothing that the
 code derives from them, such as a start pose or a task's timing, so a later version can resume it.
+
+A study is refused after a change of the arm (joints, lengths, masses, drives, limits, `total_mass`
+or `joint_limits`), the controller, the task, the seed or the plant, or of a value that the user set
+for the plant, the controller or the supervisor's limits.
+
+It resumes under other code, even with other parameters, defaults, ranges, home pose or task times.
+Trials of other code still count towards `--trials`. The costs that are reported are always measured
+afresh.
 """
 
 from __future__ import annotations
