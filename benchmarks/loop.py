@@ -13,7 +13,7 @@ from arm_control.bringup.graph import Graph, describe_graph
 from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import seconds
 from arm_control.errors import ArmControlError
-from arm_control.nodes.common.priority import urgent
+from arm_control.nodes.common.priority import realtime
 from benchmarks import loop_graph, loop_latency
 
 _PARTS = ("latency", "rate", "memory")
@@ -108,7 +108,7 @@ def main() -> int:
     robot = {"robot": "seven_link"}
     if arguments.robots:
         robot = {"robot": str(arguments.robots / "panda.urdf"), "tip": "panda_hand_tcp"}
-    with urgent(arguments.priority) as allowed:
+    with realtime(arguments.priority) as allowed:
         priority = arguments.priority if allowed else 0
     try:
         graph = describe_graph(namespace=f"benchmark_{os.getpid()}", **robot)

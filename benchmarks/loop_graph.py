@@ -88,8 +88,8 @@ class Rig:
     def _wait(self, condition: Callable[[], object]) -> None:
         deadline, arm = time.monotonic() + PATIENCE_S, self._client.remote
         while not condition():
-            for node, status, last_words in self._nodes.newly_ended():
-                raise RunFailedError(f"{node.name} has ended with status {status}. {last_words}")
+            for node, status, fatal_message in self._nodes.newly_ended():
+                raise RunFailedError(f"{node.name} has ended with status {status}. {fatal_message}")
             if time.monotonic() > deadline:
                 raise RunFailedError(f"The graph of {self._simulator} does not answer.")
             self._client.spin(_POLL_S)

@@ -23,8 +23,8 @@ from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
 from arm_control.nodes.common.goal_messages import to_goal_message
-from arm_control.nodes.common.inbox import Inbox, Waiter
-from arm_control.nodes.common.priority import urgent
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
+from arm_control.nodes.common.priority import realtime
 from arm_control.simulation import Plant, PlantParams
 from arm_control.tasks.catalogue import SETTLING_TIME, Leg
 from arm_control_interfaces.msg import Goal
@@ -46,8 +46,8 @@ class Probe:
         self._stamp = self._next_goal = NANOSECONDS
         self._states = node.create_publisher(JointState, f"{name}/joint_states", qos.STREAM_OUT)
         self._goals = node.create_publisher(Goal, f"{name}/goal", qos.LATCHED)
-        self._efforts = Inbox(node, JointState, f"{name}/joint_efforts", qos.STREAM_IN)
-        self._waiter = Waiter(node)
+        self._efforts = PolledSubscription(node, JointState, f"{name}/joint_efforts", qos.STREAM_IN)
+        self._wait_set = WaitSet(node)
 
     def activate(self) -> None:
         """Ask the controller node to take the arm, as the supervisor would."""
@@ -69,7 +69,7 @@ class Probe:
         sent = time.perf_counter()
         while time.perf_counter() < sent + PATIENCE_S:
             self._states.publish(state)
-            self._waiter.wait(_RESEND_S, self._efforts)
+            self._wait_set.wait(_RESEND_S, self._efforts)
             answers = self._efforts.take()
             latency = time.perf_counter() - sent
             if answers and answers[-1].header.stamp == state.header.stamp:
@@ -114,7 +114,7 @@ def measure(
             for _ in range(_TURN):
                 probe.exchange()
         gc.freeze()
-        stack.enter_context(urgent(priority))
+        stack.enter_context(realtime(priority))
         latencies = {name: [] for name in probes}
         for _ in range(max(1, states // _TURN)):
             for name, probe in probes.items():

@@ -68,7 +68,7 @@ def _start_nodes(context) -> list:
     # An including file may have pushed a namespace, which belongs in the TF prefix too.
     pushed = context.launch_configurations.get("ros_namespace")
     given["namespace"] = prefix_namespace(pushed, given["namespace"])
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         given["rviz"] = given["rviz"] and has_display()
         graph = describe_graph(**given)
         folder = Path(tempfile.mkdtemp(prefix="arm_control_"))
@@ -92,7 +92,7 @@ def _start_nodes(context) -> list:
     arm = graph.scenario.arm
     return [
         LogInfo(msg=f"{arm.chain.robot.name}, from {arm.base} to {arm.tip}"),
-        *(LogInfo(msg=f"warning: {doubt.message}") for doubt in doubts),
+        *(LogInfo(msg=f"warning: {each.message}") for each in caught),
         *map(RegisterEventHandler, _terminate_on_shutdown(nodes)),
         *nodes,
     ]

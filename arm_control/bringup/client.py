@@ -13,7 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.task import Future
 
-from arm_control.bringup.temporary_node import visit
+from arm_control.bringup.temporary_node import temporary_node
 from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
@@ -91,7 +91,7 @@ class Client:
 @contextlib.contextmanager
 def connect(arm: Arm, namespace: str, topic: str = DEFAULT_STATE_TOPIC) -> Iterator[Client]:
     """Join the ROS graph, in which the arm's states come on `topic`."""
-    with visit(namespace) as node:
+    with temporary_node(namespace) as node:
         node.declare_parameter("state_topic", topic)
         executor = SingleThreadedExecutor(context=node.context)
         try:

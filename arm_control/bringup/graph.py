@@ -54,16 +54,21 @@ class NodeSpec:
     files: Mapping[str, str] = field(default_factory=dict)  # By option: the text of its file.
     essential: bool = False
     kept: Mapping[str, Path] = field(default_factory=dict)  # By option: where that file lasts.
-    escorted: bool = False  # See exit_with_parent.py.
+    proxy_signals: bool = False  # See exit_with_parent.py.
 
     def command(self, folder: Path) -> list[str]:
         """Write the node's files into `folder`, and return the command line for a child process.
 
         It ends within `--ros-args`, for the caller to add the name and the namespace.
         """
-        tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("exit_with_parent.py"))]
-        command = [*_DEAF_TO_CTRL_C, *tether, str(os.getpid())]
-        command += ["--escort", *self.program] if self.escorted else self.program
+        tie_to_parent = [
+            sys.executable,
+            "-I",
+            "-S",
+            str(Path(__file__).with_name("exit_with_parent.py")),
+        ]
+        command = [*_DEAF_TO_CTRL_C, *tie_to_parent, str(os.getpid())]
+        command += ["--proxy-signals", *self.program] if self.proxy_signals else self.program
         for option, text in self.files.items():
             file = self.kept.get(option)
             if not (file and keep_config(file, text)):
@@ -158,7 +163,9 @@ def describe_graph(
         parameters = scenario.values_of(name) | robot | values
         return NodeSpec(name, program, parameters, essential=essential)
 
-    drivers = [ours("controller", f"{name}_controller", controller=name, **loop) for name in names]
+    controller_nodes = [
+        ours("controller", f"{name}_controller", controller=name, **loop) for name in names
+    ]
     if simulated:
         plant_class(scenario.plant)  # A missing extra is refused before anything starts.
         own: dict[str, Any] = loop | ({"publish_clock": True} if given.get("use_sim_time") else {})
@@ -170,7 +177,7 @@ def describe_graph(
         backup = {**watchdog.parameters, "backup": True}
         plants = [watchdog, replace(watchdog, name="backup_watchdog", parameters=backup)]
         to_watchdog = {"joint_efforts": "controller_efforts"}
-        drivers = [replace(node, remappings=to_watchdog) for node in drivers]
+        controller_nodes = [replace(node, remappings=to_watchdog) for node in controller_nodes]
 
     # A running robot has its own description and TF.
     clock = {"use_sim_time": scenario.values_of("visualizer").get("use_sim_time", False)}
@@ -178,7 +185,7 @@ def describe_graph(
     nodes = [
         *plants,
         ours("supervisor", controller=scenario.controller, controllers=names),
-        *drivers,
+        *controller_nodes,
         ours("kinematics"),
         ours("visualizer", publish_tf=simulated and not publishers, **limits),
         *publishers,
@@ -230,7 +237,9 @@ def _state_publisher(arm: Arm, prefix: str, clock: Mapping[str, bool]) -> list[N
         **clock,
     }
     remappings = {"joint_states": "display_joint_states"}
-    return [NodeSpec("robot_state_publisher", [program], parameters, remappings, escorted=True)]
+    return [
+        NodeSpec("robot_state_publisher", [program], parameters, remappings, proxy_signals=True)
+    ]
 
 
 def _rviz(
@@ -241,7 +250,7 @@ def _rviz(
         warnings.warn("rviz2 is not installed, so no window opens.", ArmControlWarning, 3)
         return []
     remappings = {"/tf": "tf", "/tf_static": "tf_static"} if own_tf else {}
-    node = NodeSpec("rviz2", [program], clock, remappings, escorted=True)
+    node = NodeSpec("rviz2", [program], clock, remappings, proxy_signals=True)
     option = "--display-config"
     if config:
         return [replace(node, program=[program, option, str(config)])]

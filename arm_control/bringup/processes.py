@@ -34,7 +34,7 @@ class Processes:
         self._folder = tempfile.TemporaryDirectory(prefix="arm_control_")
         self._children: list[tuple[NodeSpec, subprocess.Popen[str], threading.Thread]] = []
         self._reported: set[str] = set()
-        self._last_words: dict[str, str] = {}
+        self._fatal_messages: dict[str, str] = {}
         self._stopping = False
 
     def __enter__(self) -> Processes:
@@ -72,7 +72,7 @@ class Processes:
             if node.name not in self._reported and child.poll() is not None:
                 self._reported.add(node.name)
                 relay.join(_GRACE_S)
-                yield node, child.returncode, self._last_words.get(node.name, "")
+                yield node, child.returncode, self._fatal_messages.get(node.name, "")
 
     def start(self, node: NodeSpec) -> None:
         """Start one more node."""
@@ -99,7 +99,7 @@ class Processes:
             for line in child.stdout:
                 severity, _, message = line.rstrip().partition(_SEPARATOR)
                 if severity == "FATAL":  # The command reports it, once for all the nodes.
-                    self._last_words[name] = message
+                    self._fatal_messages[name] = message
                 elif severity not in _LABELS:
                     self._show(f"{name}: {line.rstrip()}")
                 elif not self._stopping:  # Those that outlast the others would report them lost.

@@ -13,8 +13,8 @@ from tf2_msgs.msg import TFMessage
 from arm_control.description import Robot
 from arm_control.errors import ArmControlWarning
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.names import namespace_prefix
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MOVING = QoSProfile(depth=100, reliability=qos.STREAM_IN.reliability)
@@ -36,7 +36,10 @@ class FrameListener:
         self._node = node
         self._namespace = namespace_prefix(node.get_namespace())
         self._topics = {
-            f"/{folder}{name}": (bool(folder), Inbox(node, TFMessage, f"/{folder}{name}", profile))
+            f"/{folder}{name}": (
+                bool(folder),
+                PolledSubscription(node, TFMessage, f"/{folder}{name}", profile),
+            )
             for folder in {"", self._namespace}
             for name, profile in (("tf", _MOVING), ("tf_static", _STATIC))
         }
@@ -68,8 +71,8 @@ class FrameListener:
 
     def _candidates(self, robot: Robot, chosen: str | None) -> list[RobotFrames]:
         """Return each prefix after which TF has both links of one of the robot's joints."""
-        for own, inbox in self._topics.values():
-            for each in (each for message in inbox.take() for each in message.transforms):
+        for own, subscription in self._topics.values():
+            for each in (each for message in subscription.take() for each in message.transforms):
                 self._heard.add((own, each.header.frame_id, each.child_frame_id))
         found = set()
         for own, parent, child in self._heard:

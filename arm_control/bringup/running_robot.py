@@ -15,14 +15,14 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from arm_control.bringup.robot_frames import FrameListener, RobotFrames
-from arm_control.bringup.temporary_node import visit
+from arm_control.bringup.temporary_node import temporary_node
 from arm_control.description import parse_urdf
 from arm_control.errors import ArmControlError
 from arm_control.experiments.scenario import Scenario
 from arm_control.model import LimitParams
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.names import AUTOMATIC_PREFIX, chosen_frame_prefix, namespace_prefix
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.visualizer.display_urdf import without_added_links
 from arm_control.nodes.watchdog.command_port import command_order
 from arm_control.nodes.watchdog.effort_limits import require_effort_limits
@@ -37,7 +37,7 @@ def find_robot(
     params_file: str | Path | None, namespace: str, overrides: Mapping[str, Any]
 ) -> tuple[Scenario, RobotFrames]:
     """Return the scenario of the robot that runs in `namespace`, and how it names its frames."""
-    with visit(namespace) as node:
+    with temporary_node(namespace) as node:
         listener = FrameListener(node)
         robot = _description(node, overrides.get("robot"))
         scenario = Scenario.load(params_file, namespace, **{**overrides, "robot": robot})
@@ -49,7 +49,7 @@ def find_robot(
 def _description(node: Node, robot: str | None) -> str:
     """Return `robot` if it is given, or else a file with the text of `robot_description`."""
     prefix = f"/{namespace_prefix(node.get_namespace())}"
-    inbox = Inbox(node, String, "robot_description", qos.LATCHED)
+    subscription = PolledSubscription(node, String, "robot_description", qos.LATCHED)
     began = time.monotonic()
     descriptions: list[String] = []
     while not (robot or descriptions):
@@ -59,7 +59,7 @@ def _description(node: Node, robot: str | None) -> str:
                 "this ROS_DOMAIN_ID and namespace, or name its URDF file as the robot."
             )
         time.sleep(_POLL_S)
-        descriptions += inbox.take()
+        descriptions += subscription.take()
     time.sleep(_DISCOVERY_S)
     if node.count_publishers(f"{prefix}controller_status"):
         raise ArmControlError(DRIVEN)

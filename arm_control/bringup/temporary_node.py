@@ -12,7 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 
 
 @contextlib.contextmanager
-def visit(namespace: str) -> Iterator[Node]:
+def temporary_node(namespace: str) -> Iterator[Node]:
     """Join the ROS graph, in a context of its own. Signals stay with the caller."""
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)

@@ -87,10 +87,10 @@ class Session:
         return {"rate_hz": rate, "late_fraction": late}
 
     def _check_processes(self) -> None:
-        for node, code, last_words in self._processes.newly_ended():
+        for node, code, fatal_message in self._processes.newly_ended():
             how = f"by {signal.Signals(-code).name}" if code < 0 else f"with status {code}"
             if code == BAD_INPUT and node.name != "rviz2":
-                raise ArmControlError(f"{node.name}: {last_words}")
+                raise ArmControlError(f"{node.name}: {fatal_message}")
             if node.essential or not (self._up or node.name in ("rviz2", "viewer")):
                 raise RunFailedError(f"{node.name} has ended {how}.")
             self.status.note(f"{node.name} has ended {how}. The other nodes carry on.")

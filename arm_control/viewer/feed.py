@@ -18,15 +18,15 @@ from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.joint_states import State, StateAssembler
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control_interfaces.msg import Goal
 
 _SILENCE_S = 2.0
 _AT_REST = 1e-3  # rad/s or m/s
 
 
-class Feed:
+class ArmFeed:
     """Subscribes until `close`. Call `update` for news."""
 
     def __init__(self, node: Node, arm: Arm) -> None:
@@ -43,10 +43,10 @@ class Feed:
         self._assembler = StateAssembler(arm.joint_names)
         self._goal = Goal()
         self._heard = time.monotonic()
-        self._states = Inbox(node, JointState, state_topic(node), qos.STREAM_IN)
-        self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
-        self._names = Inbox(node, String, "active_controller", qos.LATCHED)
-        self._reports = Inbox(node, DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._states = PolledSubscription(node, JointState, state_topic(node), qos.STREAM_IN)
+        self._goals = PolledSubscription(node, Goal, "goal", qos.LATCHED)
+        self._names = PolledSubscription(node, String, "active_controller", qos.LATCHED)
+        self._reports = PolledSubscription(node, DiagnosticArray, "/diagnostics", qos.RELIABLE)
 
     @property
     def silent(self) -> bool:
@@ -92,8 +92,8 @@ class Feed:
 
     def close(self) -> None:
         """Unsubscribe. Even an unread stream costs its sender, and our middleware's threads."""
-        for inbox in (self._states, self._goals, self._names, self._reports):
-            inbox.close()
+        for subscription in (self._states, self._goals, self._names, self._reports):
+            subscription.close()
 
 
 def _end_of(goal: Goal) -> Array | None:

@@ -26,13 +26,13 @@ _QUIET_S = 1.0  # Values are read back only once the user has let go, or they wo
 _SPAN = 4  # A slider ends at this many times the gain's default or first value.
 
 
-class Gains:
+class GainSliders:
     """The sliders of one controller. They show its true values, whoever has set them."""
 
     def __init__(
-        self, node: Node, server: Server, controller: str, complain: Callable[[str], None]
+        self, node: Node, server: Server, controller: str, show_warning: Callable[[str], None]
     ) -> None:
-        self._server, self._complain = server, complain
+        self._server, self._show_warning = server, show_warning
         known = controller in controller_names()
         self._specs = controller_class(controller).Params.specs() if known else {}
         self._name = f"{node.get_namespace().rstrip('/')}/{controller}_controller"
@@ -66,7 +66,7 @@ class Gains:
     def _on_set(self, answer: Future) -> None:
         for result in answer.result().results:
             if not result.successful:
-                self._complain(result.reason)
+                self._show_warning(result.reason)
 
     def _on_values(self, answer: Future) -> None:
         if self._wanted or self._sent > self._asked:

@@ -11,17 +11,17 @@ from rclpy.node import Node
 
 from arm_control.nodes.common.base import declare, load_arm, state_topic, steady_timer
 from arm_control.parameters import Parameters, param
-from arm_control.viewer.feed import Feed
-from arm_control.viewer.gains import Gains
-from arm_control.viewer.picker import Picker
+from arm_control.viewer.controller_picker import ControllerPicker
+from arm_control.viewer.feed import ArmFeed
+from arm_control.viewer.gains import GainSliders
 from arm_control.viewer.plots import Plots
-from arm_control.viewer.push import Push
-from arm_control.viewer.scene import Scene
+from arm_control.viewer.push import PushButtons
+from arm_control.viewer.scene import SceneView
 from arm_control.viewer.server import Server
-from arm_control.viewer.target import Target
+from arm_control.viewer.target import TargetControls
 
-_ATTENDANCE_S = 0.25  # between looks for a browser, and between redraws of the status
-_COMPLAINT_S = 8.0
+_BROWSER_CHECK_S = 0.25  # between looks for a browser, and between redraws of the status
+_WARNING_S = 8.0
 _BLUE = (41, 115, 199)
 _STATUS = (
     '<div style="padding: 0.2em 0.75em 0.6em; font-size: 0.9em"><b role="status">{}</b>'
@@ -46,20 +46,20 @@ class ViewerNode(Node):
         params = declare(self, ViewerParams)
         self._arm = arm = load_arm(self)
         self._server = server = Server(params.host, params.port)
-        self._feed: Feed | None = None
+        self._feed: ArmFeed | None = None
         self._restarts = 0
-        self._complaint, self._complaint_ends = "", -math.inf
+        self._warning, self._warning_ends = "", -math.inf
 
         gui = server.gui
         gui.configure_theme(show_logo=False, show_share_button=False, brand_color=_BLUE)
         gui.set_panel_label(arm.chain.robot.name)
         gui.main_panel.dock_right()
-        self._scene = Scene(server, arm)
+        self._scene = SceneView(server, arm)
         self._status = gui.add_html("")
-        self._picker = Picker(self, server, self._complain)
-        self._target = Target(self, server, arm)
-        self._push = Push(self, server, arm)
-        self._gains: dict[str, Gains] = {}
+        self._picker = ControllerPicker(self, server, self._show_warning)
+        self._target = TargetControls(self, server, arm)
+        self._push = PushButtons(self, server, arm)
+        self._gains: dict[str, GainSliders] = {}
         panel = gui.add_panel()
         with panel.add_tab("Plots"):
             self._plots = Plots(gui, arm)
@@ -68,7 +68,7 @@ class ViewerNode(Node):
 
         self._ticks = steady_timer(self, 1 / params.display_rate, self._on_tick)
         self._ticks.cancel()
-        steady_timer(self, _ATTENDANCE_S, self._attend)
+        steady_timer(self, _BROWSER_CHECK_S, self._check_browsers)
         self._announce()
 
     def destroy_node(self) -> None:
@@ -81,16 +81,16 @@ class ViewerNode(Node):
 
     def _announce(self) -> None:
         logger = self.get_logger()
-        if problems := self._scene.figure.problems:
+        if problems := self._scene.robot_model.problems:
             logger.warning(f"A skeleton stands in for {len(problems)} of the meshes. {problems[0]}")
         if not self._server.private:
             logger.warning("Anyone who can reach this port can move the arm.")
         logger.info(f"See the arm at {self._server.url}")
 
-    def _attend(self) -> None:
+    def _check_browsers(self) -> None:
         watched = bool(self._server.get_clients())
         if watched and self._feed is None:
-            self._feed = Feed(self, self._arm)
+            self._feed = ArmFeed(self, self._arm)
             self._start_over(restarts=0)
             self._ticks.reset()
         elif not watched and self._feed:
@@ -121,19 +121,19 @@ class ViewerNode(Node):
 
     def _update_gains(self, active: str) -> None:
         if active and active not in self._gains:
-            self._gains[active] = Gains(self, self._server, active, self._complain)
+            self._gains[active] = GainSliders(self, self._server, active, self._show_warning)
         for name, gains in self._gains.items():
             gains.folder.visible = name == active
             gains.update()
 
-    def _complain(self, text: str) -> None:
-        self._complaint, self._complaint_ends = text, time.monotonic() + _COMPLAINT_S
+    def _show_warning(self, text: str) -> None:
+        self._warning, self._warning_ends = text, time.monotonic() + _WARNING_S
 
-    def _show_status(self, feed: Feed) -> None:
+    def _show_status(self, feed: ArmFeed) -> None:
         if feed.silent or feed.state is None:
             status = f"Waiting for {state_topic(self)}"
         else:
             doing = "holding" if feed.goal_pose is None else f"{1e3 * feed.error:.1f} mm to go"
             status = f"{feed.controller or 'No controller'}: {doing}"
-        warning = self._complaint if time.monotonic() < self._complaint_ends else feed.warning
+        warning = self._warning if time.monotonic() < self._warning_ends else feed.warning
         self._status.content = _STATUS.format(html.escape(status), html.escape(warning))

@@ -11,7 +11,7 @@ import numpy as np
 import viser
 
 from arm_control.model import Arm
-from arm_control.viewer.feed import Feed
+from arm_control.viewer.feed import ArmFeed
 
 _WINDOW_S = 8.0
 _REDRAW_S = 0.2
@@ -33,7 +33,7 @@ class Plots:
         self._error = _add_plot(gui, "Tip error, mm", [("error", _ERROR_COLOUR)])
         self._effort = _add_plot(gui, f"Effort, {' or '.join(sorted(units))}", efforts)
 
-    def update(self, feed: Feed) -> None:
+    def update(self, feed: ArmFeed) -> None:
         """Add a sample if the plant's time has moved on, and now and then redraw."""
         rows, now = self._rows, feed.time
         if feed.state is None or (rows and now <= rows[-1][0]):

@@ -11,7 +11,7 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_vector3
-from arm_control.viewer.feed import Feed
+from arm_control.viewer.feed import ArmFeed
 from arm_control.viewer.server import Server
 
 _DURATION_S = 0.3
@@ -24,7 +24,7 @@ _DIRECTIONS = {
 }
 
 
-class Push:
+class PushButtons:
     """The plant keeps a wrench until the next, so call `release` before leaving."""
 
     def __init__(self, node: Node, server: Server, arm: Arm) -> None:
@@ -38,7 +38,7 @@ class Push:
         )
         self._buttons.on_click(server.relay(self._on_click))
 
-    def update(self, feed: Feed) -> None:
+    def update(self, feed: ArmFeed) -> None:
         """Begin a push that was asked for, or end one that has had its share of plant time."""
         self._force.visible = self._buttons.visible = self._publisher.get_subscription_count() > 0
         if self._wanted is not None and feed.state:

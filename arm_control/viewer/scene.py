@@ -9,8 +9,8 @@ import viser
 
 from arm_control.arrays import Vector
 from arm_control.model import Arm
-from arm_control.viewer.feed import Feed
-from arm_control.viewer.figure import Figure, placed
+from arm_control.viewer.feed import ArmFeed
+from arm_control.viewer.robot_model import RobotModel, placed
 from arm_control_interfaces.msg import Goal
 
 BASE = "/base"  # The scene node of the arm's base frame. The scene's own frame is the URDF's root.
@@ -22,7 +22,7 @@ _TRAIL_STEP = 0.004  # reaches
 _STILL = 1e-5  # rad or m; a smaller move is not worth drawing
 
 
-class Scene:
+class SceneView:
     """Sends only what has changed, so a browser has nothing to draw while the arm is still."""
 
     def __init__(self, server: viser.ViserServer, arm: Arm) -> None:
@@ -30,7 +30,7 @@ class Scene:
         scene = server.scene
         _set_stage(server, arm)
         scene.add_frame(BASE, show_axes=False, **placed(arm.chain.root_from_base))
-        self.figure = Figure(scene, arm, BASE)
+        self.robot_model = RobotModel(scene, arm, BASE)
         self._goal = scene.add_icosphere(
             f"{BASE}/goal", 0.03 * arm.reach, _GREEN, opacity=0.55, visible=False
         )
@@ -48,7 +48,7 @@ class Scene:
         self._points: deque[Vector] = deque(maxlen=_TRAIL_POINTS)
         self._q = np.full(arm.dof, np.inf)
 
-    def update(self, feed: Feed) -> None:
+    def update(self, feed: ArmFeed) -> None:
         """Draw the arm and its goal as `feed` has them."""
         self._goal.visible = feed.goal_pose is not None
         if feed.goal_pose is not None:
@@ -57,7 +57,7 @@ class Scene:
             self._axes.visible = feed.goal_kind == Goal.POSE
         if feed.state and np.abs(feed.state.q - self._q).max() > _STILL:
             self._q = feed.state.q
-            self.figure.show(self._q)
+            self.robot_model.show(self._q)
             self._extend_trail(feed.tip)
 
     def clear(self) -> None:

@@ -16,7 +16,7 @@ from arm_control.arrays import Vector
 from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_point
-from arm_control.viewer.feed import Feed
+from arm_control.viewer.feed import ArmFeed
 from arm_control.viewer.scene import BASE
 from arm_control.viewer.server import Server
 
@@ -26,7 +26,7 @@ _ECHO_S = 1.0  # for the supervisor to publish the goal that it was sent
 _DECIMALS = 3
 
 
-class Target:
+class TargetControls:
     """While the user leaves it alone, it sits on the arm's goal, or with none on the tip."""
 
     def __init__(self, node: Node, server: Server, arm: Arm) -> None:
@@ -50,7 +50,7 @@ class Target:
         self._fields.on_update(server.relay(self._on_typed))
         hold.on_click(server.relay(self._on_hold))
 
-    def update(self, feed: Feed) -> None:
+    def update(self, feed: ArmFeed) -> None:
         """Send the user's target once it is due, or else follow the arm's."""
         now = time.monotonic()
         if self._wanted is not None and now >= self._due:

@@ -1,4 +1,4 @@
-"""An escorted node ends quietly when it is told to, and not quietly when it fails."""
+"""A node behind a signal proxy ends quietly when it is told to, and not quietly when it fails."""
 
 import os
 import signal
@@ -26,7 +26,7 @@ STARTING = "import os, signal; print(os.getpid(), flush=True); signal.pause()"
 @pytest.fixture
 def start(tmp_path):
     def start(code):
-        command = NodeSpec("node", [sys.executable, "-c", code], {}, escorted=True).command(
+        command = NodeSpec("node", [sys.executable, "-c", code], {}, proxy_signals=True).command(
             tmp_path
         )
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -37,34 +37,34 @@ def start(tmp_path):
 
 @pytest.mark.parametrize("first", [signal.SIGINT, signal.SIGTERM])
 def test_of_many_signals_the_node_gets_one(start, first):
-    with start(NODE) as escort:
-        escort.stdout.readline()
-        os.killpg(escort.pid, first)
-        assert escort.stdout.readline() == "SIGTERM\n"
-        os.killpg(escort.pid, signal.SIGINT)
-        escort.terminate()
-        assert escort.communicate(timeout=60)[0] == "0\n"
-    assert escort.returncode == 0
+    with start(NODE) as proxy:
+        proxy.stdout.readline()
+        os.killpg(proxy.pid, first)
+        assert proxy.stdout.readline() == "SIGTERM\n"
+        os.killpg(proxy.pid, signal.SIGINT)
+        proxy.terminate()
+        assert proxy.communicate(timeout=60)[0] == "0\n"
+    assert proxy.returncode == 0
 
 
 def test_a_node_that_is_still_starting_ends_quietly_too(start):
-    with start(STARTING) as escort:
-        node = int(escort.stdout.readline())
-        escort.terminate()
-        assert escort.wait(60) == 0
+    with start(STARTING) as proxy:
+        node = int(proxy.stdout.readline())
+        proxy.terminate()
+        assert proxy.wait(60) == 0
     assert still_running({"node": node}) == []
 
 
 @pytest.mark.parametrize(("code", "status"), [("exit(3)", 3), ("import os; os.kill(0, 9)", 137)])
 def test_a_failure_of_its_own_still_shows(start, code, status):
-    with start(code) as escort:
-        assert escort.wait(60) == status
+    with start(code) as proxy:
+        assert proxy.wait(60) == status
 
 
-def test_the_node_does_not_outlive_a_killed_escort(start):
-    with start(STARTING) as escort:
-        nodes = {"node": int(escort.stdout.readline())}
-        escort.kill()
+def test_the_node_does_not_outlive_a_killed_proxy(start):
+    with start(STARTING) as proxy:
+        nodes = {"node": int(proxy.stdout.readline())}
+        proxy.kill()
     deadline = time.monotonic() + 60
     while still_running(nodes):
         assert time.monotonic() < deadline

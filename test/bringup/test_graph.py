@@ -92,7 +92,7 @@ def test_robot_state_publisher_takes_over_tf_where_it_is_installed(install):
     assert robot.get("name") == "three_link"
     for link in robot.iter("link"):  # RViz paints a link in one colour.
         assert len({material.get("name") for material in link.iter("material")}) <= 1
-    assert found["robot_state_publisher"].escorted
+    assert found["robot_state_publisher"].proxy_signals
 
 
 def test_rviz_opens_on_the_robot_with_a_tool_that_sends_goals(install):

@@ -13,7 +13,7 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from arm_control import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_nanoseconds, to_point
-from arm_control.nodes.common.inbox import Inbox, Waiter
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
 from arm_control_interfaces.msg import Goal
 from arm_control_interfaces.srv import SwitchController
 
@@ -40,15 +40,15 @@ class Tape:
         # Over a lossy link, a reliable reader would be held up by each message that is lost.
         reliability = ReliabilityPolicy.BEST_EFFORT if lossy else ReliabilityPolicy.RELIABLE
         profile = QoSProfile(depth=20000, reliability=reliability)
-        self._inbox = Inbox(graph.node, JointState, topic, profile)
-        self._waiter = Waiter(graph.node)
+        self._subscription = PolledSubscription(graph.node, JointState, topic, profile)
+        self._wait_set = WaitSet(graph.node)
         self._messages = []
 
     def wait(self, timeout):
-        self._waiter.wait(timeout, self._inbox)
+        self._wait_set.wait(timeout, self._subscription)
 
     def all(self):
-        self._messages += self._inbox.take()
+        self._messages += self._subscription.take()
         return self._messages
 
     def clear(self):

@@ -15,7 +15,7 @@ from std_msgs.msg import Float64MultiArray, String
 
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_stamp
-from arm_control.nodes.common.inbox import Inbox, Waiter
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
 
 COMMANDS = "forward_effort_controller/commands"
 _REPEAT_S = 0.004
@@ -38,8 +38,8 @@ class StandInRobot:
         self.stamp = time.time_ns()
         self._arm, self._order, self._adds_gravity = arm, order, adds_gravity
         kind, topic = (Float64MultiArray, COMMANDS) if order else (JointState, "joint_efforts")
-        self._commands = Inbox(node, kind, topic, qos_profile_system_default)
-        self._waiter = Waiter(node)
+        self._commands = PolledSubscription(node, kind, topic, qos_profile_system_default)
+        self._wait_set = WaitSet(node)
         self._states = node.create_publisher(JointState, "joint_states", qos_profile_system_default)
         description = node.create_publisher(String, "robot_description", qos.LATCHED)
         description.publish(String(data=arm.chain.robot.xml))
@@ -68,7 +68,7 @@ class StandInRobot:
             if self.reports:
                 self._publish()
             time.sleep(_REPEAT_S / 2)
-            self._waiter.wait(_REPEAT_S, self._commands)
+            self._wait_set.wait(_REPEAT_S, self._commands)
             if self.hung:
                 self._read_commands()
             elif self._read_commands():
@@ -136,7 +136,7 @@ class StandInSimulator(StandInRobot):
             if self.reports:
                 self._publish()
             # Longer than a loaded machine needs for an answer, which would else count as missing.
-            self._waiter.wait(_ANSWER_S if self.reports else _REPEAT_S, self._commands)
+            self._wait_set.wait(_ANSWER_S if self.reports else _REPEAT_S, self._commands)
             time.sleep(self.lag)
             self._read_commands()
             if self.obeys:

@@ -1,4 +1,4 @@
-"""`up` serves a page that steers the arm, in real headless Chromium. The tests share one visit."""
+"""`up` serves a page that steers the arm, in real headless Chromium. Tests share one page."""
 
 import io
 import re

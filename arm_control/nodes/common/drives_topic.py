@@ -16,8 +16,8 @@ from arm_control.controllers import Controller, Drives
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_nanoseconds, to_stamp
-from arm_control.nodes.common.inbox import Inbox
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 
 _TOPIC = "drives"
 _POSITION = "unwrapped_position"
@@ -25,7 +25,7 @@ _POSITION = "unwrapped_position"
 _QUEUE = QoSProfile(depth=16, durability=qos.LATCHED.durability)
 
 
-class Learned(NamedTuple):
+class LearnedDrives(NamedTuple):
     """What the controller in charge knew at the state with this `stamp`."""
 
     run: str
@@ -40,7 +40,7 @@ def learns(controller: Controller) -> bool:
     return bool(controller.params.learn_drives and controller.params.disturbance_estimate)
 
 
-def give_drives(controller: Controller, learned: Learned | None) -> None:
+def give_drives(controller: Controller, learned: LearnedDrives | None) -> None:
     """Let a controller go on from `learned`. It keeps its own drives if it refuses those."""
     if learned is not None and learned.drives is not None and learns(controller):
         try:
@@ -53,7 +53,7 @@ class DrivesPublisher:
     """Sends a status for each joint, as on /diagnostics."""
 
     def __init__(self, node: Node, joint_names: list[str]) -> None:
-        self._outbox = Outbox(node, DiagnosticArray, _TOPIC, qos.LATCHED)
+        self._publisher = StreamPublisher(node, DiagnosticArray, _TOPIC, qos.LATCHED)
         prefix = f"{node.get_namespace().rstrip('/')}/{_TOPIC}/"
         # Made once: a control loop sends it.
         self._pairs = [
@@ -63,7 +63,7 @@ class DrivesPublisher:
             status=[DiagnosticStatus(name=prefix + name, hardware_id=name) for name in joint_names]
         )
 
-    def publish(self, learned: Learned) -> None:
+    def publish(self, learned: LearnedDrives) -> None:
         """Latch `learned`."""
         message = self._message
         message.header.stamp, message.header.frame_id = to_stamp(learned.stamp), learned.run
@@ -72,7 +72,7 @@ class DrivesPublisher:
             for pair, value in zip(pairs, row):
                 pair.value = f"{value:.6g}"
             status.message, status.values = learned.source, pairs[: len(row)]
-        self._outbox.publish(message)
+        self._publisher.publish(message)
 
 
 class DrivesReader:
@@ -80,14 +80,14 @@ class DrivesReader:
 
     def __init__(self, node: Node, joint_names: list[str]) -> None:
         self.statuses: list[DiagnosticStatus] = []  # Those of the newest message.
-        self._inbox = Inbox(node, DiagnosticArray, _TOPIC, _QUEUE)
+        self._subscription = PolledSubscription(node, DiagnosticArray, _TOPIC, _QUEUE)
         self._names = joint_names
         self._logger = node.get_logger()
-        self._learned: Learned | None = None
+        self._learned: LearnedDrives | None = None
 
-    def latest(self) -> Learned | None:
+    def latest(self) -> LearnedDrives | None:
         """Return the newest that has come: the same object until a newer one does."""
-        heard = self._inbox.take_timed()
+        heard = self._subscription.take_timed()
         message, _ = max(reversed(heard), key=lambda each: each[1], default=(None, 0))
         if message is not None:
             try:
@@ -99,7 +99,7 @@ class DrivesReader:
                 )
         return self._learned
 
-    def _parse(self, message: DiagnosticArray) -> Learned:
+    def _parse(self, message: DiagnosticArray) -> LearnedDrives:
         if [status.hardware_id for status in message.status] != self._names:
             raise ArmControlError(f"it is not about the joints {', '.join(self._names)}.")
         joints = [{pair.key: pair.value for pair in each.values} for each in message.status]
@@ -116,4 +116,4 @@ class DrivesReader:
         drives = Drives(*map(column, Drives._fields)) if len(joints[0]) > 1 else None
         header, source = message.header, message.status[0].message
         stamp = to_nanoseconds(header.stamp)
-        return Learned(header.frame_id, stamp, column(_POSITION, -math.inf), drives, source)
+        return LearnedDrives(header.frame_id, stamp, column(_POSITION, -math.inf), drives, source)

@@ -18,7 +18,7 @@ from arm_control.motion.turns import whole_turns
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.conversions import NANOSECONDS, to_nanoseconds
-from arm_control.nodes.common.inbox import Inbox
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 
 # A plant may name its run in `header.frame_id`, after this. A new name announces a reset
 # without turning the stamps back, which would stall every TF listener.
@@ -177,14 +177,14 @@ class StateSampler:
 
     def __init__(self, node: Node, joint_names: Sequence[str]) -> None:
         self._topic = state_topic(node)
-        self.inbox = Inbox(node, JointState, self._topic, _QUEUE)
+        self.subscription = PolledSubscription(node, JointState, self._topic, _QUEUE)
         self._assembler = StateAssembler(joint_names)
         self._logger = node.get_logger()
 
     def take(self) -> State | None:
         """Return the newest state that came since the last call, or None if none did."""
         newest = None
-        for message, sent in self.inbox.take_timed():
+        for message, sent in self.subscription.take_timed():
             newest = self._assembler.add(message, sent) or newest
         if self._assembler.problem:
             self._logger.warning(

@@ -33,7 +33,7 @@ def background() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def urgent(priority: int) -> Iterator[bool]:
+def realtime(priority: int) -> Iterator[bool]:
     """Run at a real-time `priority` if that is above 0 and allowed, and yield whether it is."""
     if sys.platform != "linux" or os.sched_getparam(0).sched_priority:
         yield sys.platform == "linux"  # The user has chosen a priority.

@@ -22,8 +22,8 @@ from arm_control.nodes.common.conversions import (
     to_point,
     to_pose,
 )
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.joint_states import State, StateSampler
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.tasks.catalogue import SETTLING_TIME, Leg, wrench_of
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
@@ -46,9 +46,11 @@ class RemoteArm:
         self._replaced_id = 0
         self._arm = arm
         self._sampler = StateSampler(node, arm.joint_names)
-        self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
-        self._names = Inbox(node, String, "active_controller", qos.LATCHED)
-        self._statuses = Inbox(node, ControllerStatus, "controller_status", qos.RELIABLE)
+        self._goals = PolledSubscription(node, Goal, "goal", qos.LATCHED)
+        self._names = PolledSubscription(node, String, "active_controller", qos.LATCHED)
+        self._statuses = PolledSubscription(
+            node, ControllerStatus, "controller_status", qos.RELIABLE
+        )
         self._publishers = {
             kind: node.create_publisher(kind, topic, qos.RELIABLE)
             for kind, topic in _GOAL_TOPICS.items()
@@ -72,7 +74,7 @@ class RemoteArm:
     def close(self) -> None:
         """Stop listening to the streams, and let go of the tip."""
         self.let_go()
-        self._sampler.inbox.close()
+        self._sampler.subscription.close()
         self._statuses.close()
 
     @property

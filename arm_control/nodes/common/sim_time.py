@@ -10,8 +10,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
 from arm_control.nodes.common.conversions import NANOSECONDS, to_nanoseconds
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.joint_states import State
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _DAY_NS = 86_400 * NANOSECONDS
@@ -31,12 +31,14 @@ class SimClock:
     """Reads /clock only when asked, and not at all without `use_sim_time`."""
 
     def __init__(self, node: Node, use_sim_time: bool) -> None:
-        self._inbox = Inbox(node, Clock, "/clock", _NEWEST) if use_sim_time else None
+        self._subscription = (
+            PolledSubscription(node, Clock, "/clock", _NEWEST) if use_sim_time else None
+        )
         self._now: int | None = None
 
     def rules(self, state: State | None) -> bool:
         """Tell whether timeouts count in simulated time, for a plant whose last state this is."""
-        if self._inbox is None:
+        if self._subscription is None:
             return False
         if self._now is not None or self._read() is not None:
             return True
@@ -51,6 +53,6 @@ class SimClock:
         return now is None or now - state.stamp < timeout * NANOSECONDS
 
     def _read(self) -> int | None:
-        for message in self._inbox.take() if self._inbox else ():
+        for message in self._subscription.take() if self._subscription else ():
             self._now = to_nanoseconds(message.clock)
         return self._now

@@ -18,11 +18,11 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
 from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader
-from arm_control.nodes.common.inbox import Inbox, Waiter
 from arm_control.nodes.common.joint_states import State, StateSampler
-from arm_control.nodes.common.outbox import Outbox
-from arm_control.nodes.common.priority import urgent
-from arm_control.nodes.controller.runner import STATES_STOPPED, Pilot
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
+from arm_control.nodes.common.priority import realtime
+from arm_control.nodes.common.stream_publisher import StreamPublisher
+from arm_control.nodes.controller.runner import STATES_STOPPED, ControllerRunner
 from arm_control_interfaces.msg import ControllerStatus, Handover
 
 _HEARTBEAT_S = 0.05
@@ -40,15 +40,17 @@ _STUCK_S = 10
 _ABANDONED_NS = 5 * NANOSECONDS
 
 
-class Channels:
+class ControllerTopics:
     """The topics that a controller keeps while idle, so that a switch finds them matched."""
 
     def __init__(self, node: Node, name: str, joint_names: list[str]) -> None:
         self.name = name
-        self.efforts = Outbox(node, JointState, "joint_efforts", qos.STREAM_OUT)
-        self.status = Outbox(node, ControllerStatus, "controller_status", qos.RELIABLE)
-        self.statuses = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
-        self.handovers = Inbox(node, Handover, "handover", qos.RELIABLE)
+        self.efforts = StreamPublisher(node, JointState, "joint_efforts", qos.STREAM_OUT)
+        self.status = StreamPublisher(node, ControllerStatus, "controller_status", qos.RELIABLE)
+        self.statuses = PolledSubscription(
+            node, ControllerStatus, "controller_status", qos.HEARTBEATS
+        )
+        self.handovers = PolledSubscription(node, Handover, "handover", qos.RELIABLE)
         self.drives_in = DrivesReader(node, joint_names)
         self.drives_out = DrivesPublisher(node, joint_names)
         self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
@@ -67,34 +69,34 @@ class ControlLoop:
     def __init__(
         self,
         node: Node,
-        pilot: Pilot,
-        channels: Channels,
+        runner: ControllerRunner,
+        topics: ControllerTopics,
         priority: int,
         may_pause: bool,
         on_exit: Callable[[], None],
     ) -> None:
         self.ready = threading.Event()  # Set once it commands, could at any moment, or has ended.
         self.running = True
-        self._pilot = pilot
-        self._channels = channels
+        self._runner = runner
+        self._topics = topics
         self._may_pause = may_pause
         self._on_exit = on_exit
         self._logger = node.get_logger()
-        self._waiter = Waiter(node)
-        self._states = StateSampler(node, pilot.joint_names)
-        self._others = Inbox(node, JointState, "joint_efforts", qos.STREAM_IN)
-        self._message = JointState(name=pilot.joint_names)
-        self._message.header.frame_id = channels.name
+        self._wait_set = WaitSet(node)
+        self._states = StateSampler(node, runner.joint_names)
+        self._others = PolledSubscription(node, JointState, "joint_efforts", qos.STREAM_IN)
+        self._message = JointState(name=runner.joint_names)
+        self._message.header.frame_id = topics.name
         self._answered: State | None = None  # The last state whose answer is in `_message`.
         self._claim = 0  # The wall time at which this loop began to command, in ns.
-        heard = channels.statuses.take_timed()
+        heard = topics.statuses.take_timed()
         self._last_claim = _latest_claim(heard)[0]  # The same of any other controller.
         self._next_heartbeat = self._next_sharing = 0.0
         self._reported_goal = 0
-        pilot.restart()
-        pilot.inherit(channels.drives_in.latest())
+        runner.restart()
+        runner.inherit(topics.drives_in.latest())
         if goal_id := _abandoned_goal(heard):
-            pilot.drop_goal("Dropped the goal: the last controller left it.", only=goal_id)
+            runner.drop_goal("Dropped the goal: the last controller left it.", only=goal_id)
         self._read_handovers(None)
         self._thread = threading.Thread(target=self._run, args=(priority,), daemon=True)
         self._thread.start()
@@ -107,11 +109,11 @@ class ControlLoop:
         if self._thread.is_alive():
             self._logger.fatal(f"The control law has not returned in {_STUCK_S} s.")
             os._exit(1)  # A thread cannot be ended, and an orderly exit would wait for it.
-        self._states.inbox.close()
+        self._states.subscription.close()
         self._others.close()
 
     def _run(self, priority: int) -> None:
-        with urgent(priority):
+        with realtime(priority):
             self._serve()
         self.running = False
         self.ready.set()
@@ -128,7 +130,7 @@ class ControlLoop:
             self._logger.error(str(error) if known else traceback.format_exc())
             self._heartbeat(fault=f"{type(error).__name__}: {error}")
         if self._claim:
-            self._channels.announce(Handover.RELEASE, self._answered.stamp if self._answered else 0)
+            self._topics.announce(Handover.RELEASE, self._answered.stamp if self._answered else 0)
 
     def _listen(self) -> None:
         """Follow the controller in charge until it releases the arm, or proves to be silent."""
@@ -138,13 +140,13 @@ class ControlLoop:
         released_at: int | None = None
         early: list[JointState] = []
         while self.running:
-            self._waiter.wait(_HEARTBEAT_S, self._states.inbox, self._channels.handovers)
+            self._wait_set.wait(_HEARTBEAT_S, self._states.subscription, self._topics.handovers)
             now = time.monotonic()
             # A release is read first, so that the effort before it is sure to be here too.
             released_at = self._read_handovers(released_at)
             if state := self._states.take():
                 if not recent:
-                    self._pilot.rehearse(state)
+                    self._runner.rehearse(state)
                 recent.append(state)
                 silent_since = silent_since if unanswered else now
                 unanswered += 1
@@ -166,12 +168,12 @@ class ControlLoop:
                 self._take_over(recent[-1], answered=newest == released_at)
                 return
             if now >= self._next_heartbeat:
-                self._pilot.inherit(self._channels.drives_in.latest())
+                self._runner.inherit(self._topics.drives_in.latest())
                 self._heartbeat()
 
     def _read_handovers(self, released_at: int | None) -> int | None:
         """Return the stamp at which the arm was released, or None if it was claimed since."""
-        for handover in filter(self._is_foreign, self._channels.handovers.take()):
+        for handover in filter(self._is_foreign, self._topics.handovers.take()):
             released_at = to_nanoseconds(handover.stamp)
             if handover.kind == Handover.CLAIM:
                 self._last_claim, released_at = max(self._last_claim, released_at), None
@@ -180,10 +182,10 @@ class ControlLoop:
     def _follow(self, message: JointState, recent: collections.deque[State]) -> bool:
         stamp = to_nanoseconds(message.header.stamp)
         state = next((each for each in reversed(recent) if each.stamp == stamp), None)
-        effort = from_efforts(message, self._pilot.joint_names)
+        effort = from_efforts(message, self._runner.joint_names)
         if state is None or effort is None or self._is_repeat(state):
             return False
-        self._pilot.observe(state, effort)
+        self._runner.observe(state, effort)
         self._remember(state, effort)
         return True
 
@@ -192,7 +194,7 @@ class ControlLoop:
         self._claim = max(time.time_ns(), self._last_claim + 1)
         if not answered:
             self._answer(state)
-        self._channels.announce(Handover.CLAIM, self._claim)
+        self._topics.announce(Handover.CLAIM, self._claim)
         self._heartbeat()
         self._next_sharing = time.monotonic() + _HEARTBEAT_S  # The first steps must plan.
         self.ready.set()
@@ -200,7 +202,7 @@ class ControlLoop:
     def _command(self) -> None:
         now, stateless = time.monotonic(), 0
         while True:
-            self._waiter.wait(_HEARTBEAT_S, self._states.inbox)
+            self._wait_set.wait(_HEARTBEAT_S, self._states.subscription)
             # The state is read before the clock, so one that came after a stall is seen as such.
             state = self._states.take()
             then, now = now, time.monotonic()
@@ -208,7 +210,7 @@ class ControlLoop:
                 self._logger.error(f"Giving up the arm after a stall of {now - then:.0f} s.")
                 self._claim = 0
                 return
-            displaced = any(map(self._is_displaced_by, self._channels.handovers.take()))
+            displaced = any(map(self._is_displaced_by, self._topics.handovers.take()))
             if not displaced and now - then > _SILENCE_S:
                 displaced, now = self._was_replaced_while_stalled(), time.monotonic()
                 state = self._states.take() or state
@@ -226,37 +228,37 @@ class ControlLoop:
                 self._others.close()  # It takes most of a step, and the first steps must plan.
                 stateless += 1
                 if stateless == _HEARTBEATS_TO_STALE_GOAL and not self._may_pause:
-                    self._pilot.drop_goal(STATES_STOPPED)
+                    self._runner.drop_goal(STATES_STOPPED)
                 self._heartbeat()
-            elif self._pilot.goal_id != self._reported_goal:
+            elif self._runner.goal_id != self._reported_goal:
                 self._heartbeat()
             if state and now >= self._next_sharing:
                 self._share(now)
 
     def _share(self, now: float) -> None:
         self._next_sharing = now + _SHARING_S
-        if learned := self._pilot.learned(self._channels.name):
-            self._channels.drives_out.publish(learned)
+        if learned := self._runner.learned(self._topics.name):
+            self._topics.drives_out.publish(learned)
 
     def _was_replaced_while_stalled(self) -> bool:
         """Listen before answering again. A claim sent meanwhile may take seconds to be resent."""
         for _ in range(_HEARTBEATS_TO_HEAR_A_RIVAL):
             self._heartbeat()
             time.sleep(_HEARTBEAT_S)
-        rival = _latest_claim(self._channels.statuses.take_timed())
-        return rival > (self._claim, self._channels.name)
+        rival = _latest_claim(self._topics.statuses.take_timed())
+        return rival > (self._claim, self._topics.name)
 
     def _is_foreign(self, handover: Handover) -> bool:
-        return bool(handover.controller != self._channels.name)
+        return bool(handover.controller != self._topics.name)
 
     def _is_displaced_by(self, handover: Handover) -> bool:
         """The later claim wins, so that of two which cross, exactly one stands."""
         if handover.kind != Handover.CLAIM or not self._is_foreign(handover):
             return False
         theirs = (to_nanoseconds(handover.stamp), handover.controller)
-        if theirs > (self._claim, self._channels.name):
+        if theirs > (self._claim, self._topics.name):
             return True
-        self._channels.announce(Handover.CLAIM, self._claim)
+        self._topics.announce(Handover.CLAIM, self._claim)
         return False
 
     def _is_repeat(self, state: State) -> bool:
@@ -266,10 +268,10 @@ class ControlLoop:
     def _answer(self, state: State) -> None:
         # A state that is sent again gets the same answer, or a lost message would alter the run.
         if self._is_repeat(state):
-            self._pilot.note_repeat()
+            self._runner.note_repeat()
         else:
-            self._remember(state, self._pilot.answer(state))
-        self._channels.efforts.publish(self._message)
+            self._remember(state, self._runner.answer(state))
+        self._topics.efforts.publish(self._message)
 
     def _remember(self, state: State, effort: Vector) -> None:
         self._answered = state
@@ -279,14 +281,14 @@ class ControlLoop:
 
     def _heartbeat(self, fault: str = "") -> None:
         self._next_heartbeat = time.monotonic() + _HEARTBEAT_S
-        status = ControllerStatus(controller=self._channels.name, fault=fault)
+        status = ControllerStatus(controller=self._topics.name, fault=fault)
         if self._claim and not fault:
-            self._reported_goal = status.goal_id = self._pilot.goal_id
-            status.commanding, status.arrival = True, to_stamp(self._pilot.arrival)
+            self._reported_goal = status.goal_id = self._runner.goal_id
+            status.commanding, status.arrival = True, to_stamp(self._runner.arrival)
             status.claim = to_stamp(self._claim)
-            status.dropped_goal_id = self._pilot.dropped_goal_id
-            status.warning = self._pilot.warning
-        self._channels.status.publish(status)
+            status.dropped_goal_id = self._runner.dropped_goal_id
+            status.warning = self._runner.warning
+        self._topics.status.publish(status)
 
 
 def _latest_claim(heard: list[tuple[ControllerStatus, int]]) -> tuple[int, str]:

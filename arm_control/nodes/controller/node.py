@@ -20,8 +20,8 @@ from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.common.base import declare, load_arm, run_node, state_topic
 from arm_control.nodes.common.priority import priority_param
 from arm_control.nodes.common.sim_time import take_use_sim_time
-from arm_control.nodes.controller.control_loop import Channels, ControlLoop
-from arm_control.nodes.controller.runner import Pilot
+from arm_control.nodes.controller.control_loop import ControllerTopics, ControlLoop
+from arm_control.nodes.controller.runner import ControllerRunner
 from arm_control.parameters import Parameters, param
 
 NODE_SUFFIX = "_controller"
@@ -53,11 +53,11 @@ class ControllerNode(LifecycleNode):
             self, law.Params, self._on_change, law.Params.defaults_at(1.0 / params.rate)
         )
         controller = make_controller(name, arm, 1.0 / params.rate, params.seed, **asdict(gains))
-        self._pilot = Pilot(self, controller, arm.joint_names)
+        self._runner = ControllerRunner(self, controller, arm.joint_names)
         # By default Python shows a warning once, and the second failed solve would pass unseen.
         warnings.simplefilter("always", ArmControlWarning)
-        warnings.showwarning = self._pilot.on_warning  # type: ignore[assignment]
-        self._channels = Channels(self, name, arm.joint_names)
+        warnings.showwarning = self._runner.on_warning  # type: ignore[assignment]
+        self._topics = ControllerTopics(self, name, arm.joint_names)
         self._priority = params.priority
         self._loop_ended = self.create_guard_condition(self._on_loop_ended)
         for service in self.services:
@@ -72,8 +72,8 @@ class ControllerNode(LifecycleNode):
         """
         self._loop = ControlLoop(
             self,
-            self._pilot,
-            self._channels,
+            self._runner,
+            self._topics,
             self._priority,
             self._may_pause,
             self._loop_ended.trigger,
@@ -83,7 +83,7 @@ class ControllerNode(LifecycleNode):
             return TransitionCallbackReturn.SUCCESS
         if self._loop.running:
             self.get_logger().error(
-                f"Cannot activate: {state_topic(self)} does not bring {self._pilot.joint_names}, "
+                f"Cannot activate: {state_topic(self)} does not bring {self._runner.joint_names}, "
                 "or something else is publishing joint_efforts that do not answer them."
             )
         self._stop_loop()
@@ -111,7 +111,7 @@ class ControllerNode(LifecycleNode):
             self.trigger_deactivate()
 
     def _on_change(self, **changes: Any) -> None:
-        controller = self._pilot.controller
+        controller = self._runner.controller
         old = controller.params
         new = old.replace(**changes)
         for name, spec in old.specs().items():
@@ -120,7 +120,7 @@ class ControllerNode(LifecycleNode):
                     f"{name} shapes the compiled code, so it cannot change while "
                     f"{self.get_name()} is active. Switch to another controller first."
                 )
-        with self._pilot.lock:
+        with self._runner.lock:
             controller.set_params(**changes)
 
 

@@ -16,10 +16,10 @@ from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.motion.turns import Unwrapper
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import NANOSECONDS, to_nanoseconds
-from arm_control.nodes.common.drives_topic import Learned, give_drives, learns
+from arm_control.nodes.common.drives_topic import LearnedDrives, give_drives, learns
 from arm_control.nodes.common.goal_messages import from_goal_message
-from arm_control.nodes.common.inbox import Inbox
 from arm_control.nodes.common.joint_states import LONGEST_SPAN_NS, State
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control_interfaces.msg import Goal
 
 _COMPLAINT_PERIOD_S = 5.0
@@ -34,7 +34,7 @@ _TURNS_KEPT_NS = 5 * NANOSECONDS
 STATES_STOPPED = "Dropped the goal: joint_states have stopped."
 
 
-class Pilot:
+class ControllerRunner:
     """Feeds a controller the states of one run at a time, and only that run's goals."""
 
     def __init__(self, node: Node, controller: Controller, joint_names: list[str]) -> None:
@@ -42,7 +42,7 @@ class Pilot:
         self.joint_names = joint_names
         self.lock = threading.Lock()  # Hold it to change the controller from another thread.
         self._logger = node.get_logger()
-        self._goals = Inbox(node, Goal, "goal", qos.LATCHED)
+        self._goals = PolledSubscription(node, Goal, "goal", qos.LATCHED)
         self._goal: Goal | None = None
         self._stale: Goal | None = None  # Dropped for good, also for a later activation.
         self._stale_cause = ""
@@ -50,7 +50,7 @@ class Pilot:
         self._longest_gap = round(longest_gap(controller.dt) * NANOSECONDS)
         self._turns = Unwrapper(controller.arm)
         self._may_wrap = bool(controller.arm.continuous.any())
-        self._inherited: Learned | None = None
+        self._inherited: LearnedDrives | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -106,13 +106,13 @@ class Pilot:
             with self.lock:
                 self._give_up(goal, cause)
 
-    def inherit(self, learned: Learned | None) -> None:
+    def inherit(self, learned: LearnedDrives | None) -> None:
         """Go on from what another controller has learned, if that was in the same run."""
         if learned is not self._inherited:
             self._inherited, self._has_drives = learned, False
             self._adopt_drives()
 
-    def learned(self, name: str) -> Learned | None:
+    def learned(self, name: str) -> LearnedDrives | None:
         """Return what is known of the arm. A controller that does not learn passes on the last."""
         if self._first is None or self._q is None:
             return None
@@ -122,7 +122,7 @@ class Pilot:
         if self._has_drives:
             with self.lock:
                 drives, source = self.controller.drives, f"Learned by {name}."
-        self._inherited = Learned(self._first.run, self._stamp, self._q, drives, source)
+        self._inherited = LearnedDrives(self._first.run, self._stamp, self._q, drives, source)
         return self._inherited
 
     def rehearse(self, state: State) -> None:
@@ -218,7 +218,7 @@ class Pilot:
         self._q = state.q
         return state
 
-    def _inherited_in(self, run: str) -> Learned | None:
+    def _inherited_in(self, run: str) -> LearnedDrives | None:
         return self._inherited if self._inherited and self._inherited.run == run else None
 
     def _adopt_drives(self) -> None:

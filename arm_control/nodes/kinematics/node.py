@@ -22,8 +22,8 @@ from arm_control.nodes.common.conversions import (
     to_pose,
     to_twist,
 )
-from arm_control.nodes.common.inbox import Waiter
 from arm_control.nodes.common.joint_states import State, StateSampler
+from arm_control.nodes.common.polled_subscription import WaitSet
 from arm_control_interfaces.srv import GetDynamics, GetJacobian, SolveIk
 
 # A client can find the service before this node has found the plant.
@@ -37,7 +37,7 @@ class KinematicsNode(Node):
         super().__init__("kinematics")
         self._arm = load_arm(self)
         self._sampler = StateSampler(self, self._arm.joint_names)
-        self._waiter = Waiter(self)
+        self._wait_set = WaitSet(self)
         self._serve(GetJacobian, "get_jacobian", self._jacobian)
         self._serve(GetDynamics, "get_dynamics", self._dynamics)
         self._serve(SolveIk, "solve_ik", self._inverse_kinematics)
@@ -166,7 +166,7 @@ class KinematicsNode(Node):
                     f"{field} is empty, and no state of the arm has come on "
                     f"{state_topic(self)}. Give a {field}, or start the plant."
                 )
-            self._waiter.wait(deadline - time.monotonic(), self._sampler.inbox)
+            self._wait_set.wait(deadline - time.monotonic(), self._sampler.subscription)
         return state
 
 

@@ -14,8 +14,8 @@ from arm_control.errors import ArmControlError
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import accepted_prefix, declare, load_arm, run_node, steady_timer
 from arm_control.nodes.common.conversions import frame_pose, from_wrench, to_diagnostics
-from arm_control.nodes.common.outbox import Outbox
-from arm_control.nodes.common.priority import urgent
+from arm_control.nodes.common.priority import realtime
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.simulator.plant_loop import PlantLoop, SimulatorParams
 from arm_control.simulation import PlantParams
 from arm_control.simulation.engines import plant_class
@@ -39,7 +39,7 @@ class SimulatorNode(Node):
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(SetBool, "~/pause", self._on_pause)
         self.create_subscription(WrenchStamped, "external_wrench", self._on_wrench, qos.RELIABLE)
-        self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._diagnostics = StreamPublisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
         self._last_report = (self._started, 0)
@@ -60,7 +60,7 @@ class SimulatorNode(Node):
 
     def _run(self, priority: int) -> None:
         try:
-            with urgent(priority):
+            with realtime(priority):
                 while self._running:
                     self._run_once()
         except Exception as error:

@@ -16,10 +16,10 @@ from arm_control.arrays import Vector
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
-from arm_control.nodes.common.inbox import Inbox, Waiter
 from arm_control.nodes.common.joint_states import RUN_PREFIX
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
 from arm_control.nodes.common.priority import priority_param
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.parameters import Parameters, param
 from arm_control.simulation import Plant
 from arm_control.simulation.engines import SIMULATED_PLANTS
@@ -74,12 +74,12 @@ class PlantLoop:
         self._period_ns = round(NANOSECONDS / params.rate)
         self._timeout_steps = max(2, round(params.command_timeout * params.rate))
 
-        self._efforts = Inbox(node, JointState, "joint_efforts", qos.STREAM_IN)
-        self._waiter = Waiter(node)
-        self._states = Outbox(node, JointState, state_topic(node), qos.STREAM_OUT)
+        self._efforts = PolledSubscription(node, JointState, "joint_efforts", qos.STREAM_IN)
+        self._wait_set = WaitSet(node)
+        self._states = StreamPublisher(node, JointState, state_topic(node), qos.STREAM_OUT)
         self._clock = None
         if params.publish_clock:
-            self._clock = Outbox(node, Clock, "/clock", qos.STREAM_OUT)
+            self._clock = StreamPublisher(node, Clock, "/clock", qos.STREAM_OUT)
         self._message = JointState(name=joint_names)
         self._stamp = 0
         self._effort_time: float | None = None
@@ -122,7 +122,7 @@ class PlantLoop:
         with self.lock:
             patience = self._advance(time.monotonic())
         if patience > 0.0:
-            self._waiter.wait(patience, self._efforts)
+            self._wait_set.wait(patience, self._efforts)
 
     def _advance(self, now: float) -> float:
         """Take a step if one may be taken. Else return how long to wait for an effort."""

@@ -17,7 +17,7 @@ from std_msgs.msg import String
 from arm_control.errors import ArmControlError, suggest
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import steady_timer
-from arm_control.nodes.common.inbox import Inbox
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.controller.node import NODE_SUFFIX
 from arm_control_interfaces.msg import ControllerStatus
 
@@ -30,7 +30,7 @@ _TRANSITION_S = 5.0  # Fast DDS may take 3 s to send a lost request again.
 _QUEUE_S = 15.0
 
 
-class Switchboard:
+class ControllerManager:
     """Call `check` 20 times a second. `on_fault(name, cause, raised)` hears of each loss.
 
     While `is_paused()`, no controller can be expected to take the arm over.
@@ -55,7 +55,9 @@ class Switchboard:
         self._statuses: dict[str, ControllerStatus] = {}
         self._silences: dict[str, int] = {}
         self._waiting: list[Future] = []
-        self._inbox = Inbox(node, ControllerStatus, "controller_status", qos.HEARTBEATS)
+        self._subscription = PolledSubscription(
+            node, ControllerStatus, "controller_status", qos.HEARTBEATS
+        )
         self._publisher = node.create_publisher(String, "active_controller", qos.LATCHED)
         group = ReentrantCallbackGroup()
 
@@ -233,7 +235,7 @@ class Switchboard:
         return str(self._statuses[name].fault) if name in self._statuses else ""
 
     def _read_statuses(self) -> None:
-        for status in self._inbox.take():
+        for status in self._subscription.take():
             if status.controller in self.names:
                 self._statuses[status.controller] = status
                 self._silences[status.controller] = 0

@@ -16,7 +16,7 @@ from arm_control.model.geometry import pose_error
 from arm_control.nodes.common.conversions import NANOSECONDS, from_pose, to_nanoseconds, to_pose
 from arm_control.nodes.common.joint_states import State
 from arm_control.nodes.supervisor.actions import ADOPTION_NS, serve_action
-from arm_control.nodes.supervisor.goal_keeper import GoalKeeper
+from arm_control.nodes.supervisor.goal_manager import GoalManager
 from arm_control_interfaces.action import Reach
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
@@ -35,15 +35,15 @@ class _Attempt:
 class ReachServer:
     """Call `check` 20 times a second."""
 
-    def __init__(self, node: Node, arm: Arm, keeper: GoalKeeper) -> None:
+    def __init__(self, node: Node, arm: Arm, goals: GoalManager) -> None:
         self._arm = arm
-        self._keeper = keeper
+        self._goals = goals
         self._attempts: list[_Attempt] = []
         self._server = serve_action(node, Reach, "reach", self._pursue)
 
     def check(self, status: ControllerStatus | None) -> None:
         """Send feedback, and end each attempt that is over. `status` is the controller's."""
-        state = self._keeper.state
+        state = self._goals.state
         if state is None:
             return
         for attempt in list(self._attempts):
@@ -63,10 +63,10 @@ class ReachServer:
         try:
             if not (request.position_tolerance > 0.0 and request.orientation_tolerance > 0.0):
                 raise ArmControlError("The tolerances must be above zero.")
-            self._keeper.submit(target)
+            self._goals.submit(target)
         except ArmControlError as error:
             return False, Reach.Result(message=str(error))
-        goal = self._keeper.goal
+        goal = self._goals.goal
         attempt = _Attempt(handle, goal, Future(), to_nanoseconds(goal.header.stamp))
         self._attempts.append(attempt)
         success, message, errors = await attempt.result
@@ -93,15 +93,15 @@ class ReachServer:
         status: ControllerStatus | None,
     ) -> tuple[bool, str] | None:
         """Return whether the attempt succeeded and why, or None while it goes on."""
-        keeper, request = self._keeper, attempt.handle.request
-        if cause := keeper.why_gone(attempt.goal):
+        goals, request = self._goals, attempt.handle.request
+        if cause := goals.why_gone(attempt.goal):
             return False, cause
         if attempt.handle.is_cancel_requested:
-            keeper.hold()
+            goals.hold()
             return False, "Cancelled. The arm holds."
         if status is None or status.goal_id != attempt.goal.id:
             if state.stamp - attempt.last_followed > ADOPTION_NS:
-                keeper.hold()
+                goals.hold()
                 return False, "No controller is following the goal."
             return None
         overdue = state.stamp - to_nanoseconds(status.arrival)
@@ -114,5 +114,5 @@ class ReachServer:
         if overdue >= 0 and within:
             return True, "Reached."
         if attempt.settling > _SETTLING_NS:
-            return False, keeper.note or "The tip did not settle within the tolerances."
+            return False, goals.note or "The tip did not settle within the tolerances."
         return None

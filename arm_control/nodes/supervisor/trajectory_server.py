@@ -19,11 +19,11 @@ from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
 from arm_control.motion.turns import shifted_to, whole_turns
 from arm_control.nodes.common.conversions import NANOSECONDS, joint_order, to_nanoseconds, to_stamp
-from arm_control.nodes.common.drives_topic import Learned
+from arm_control.nodes.common.drives_topic import LearnedDrives
 from arm_control.nodes.common.goal_messages import from_goal_message
 from arm_control.nodes.common.joint_states import State
 from arm_control.nodes.supervisor.actions import ADOPTION_NS, serve_action
-from arm_control.nodes.supervisor.goal_keeper import GoalKeeper
+from arm_control.nodes.supervisor.goal_manager import GoalManager
 from arm_control.nodes.supervisor.tolerances import QUANTITIES, Tolerances, UnknownJointError
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
@@ -74,13 +74,13 @@ class TrajectoryServer:
         self,
         node: Node,
         arm: Arm,
-        keeper: GoalKeeper,
-        learned: Callable[[], Learned | None] = lambda: None,
+        goals: GoalManager,
+        learned: Callable[[], LearnedDrives | None] = lambda: None,
     ) -> None:
         self._learned = learned
         self._names = arm.joint_names
         self._continuous = arm.continuous
-        self._keeper = keeper
+        self._goals = goals
         self._attempts: list[_Attempt] = []
         self._tolerances = Tolerances(node, arm.joint_names)
         if Follow is None:
@@ -90,7 +90,7 @@ class TrajectoryServer:
 
     def check(self, status: ControllerStatus | None) -> None:
         """Send feedback, and end each attempt that is over. `status` is the controller's."""
-        state = self._keeper.state
+        state = self._goals.state
         if state is None:
             return
         for attempt in list(self._attempts):
@@ -124,7 +124,7 @@ class TrajectoryServer:
 
     def _begin(self, handle: ServerGoalHandle) -> _Attempt:
         """Make the request the arm's goal, or raise and leave the arm with the old one."""
-        request, keeper = handle.request, self._keeper
+        request, goals = handle.request, self._goals
         self._check_request(request)
         try:
             path_tolerance = self._tolerances.on_path(request.path_tolerance)
@@ -134,9 +134,9 @@ class TrajectoryServer:
         goal_time = self._tolerances.goal_time(
             to_nanoseconds(request.goal_time_tolerance) / NANOSECONDS
         )
-        keeper.submit(request.trajectory)
+        goals.submit(request.trajectory)
 
-        message, state = keeper.goal, keeper.state
+        message, state = goals.goal, goals.state
         assert state is not None
         goal = from_goal_message(message, self._names, state.stamp)
         if isinstance(goal, JointGoal):
@@ -166,7 +166,7 @@ class TrajectoryServer:
 
     def _check_request(self, request: Any) -> None:
         """Make the checks that have a code of their own, and those that a topic's goal lacks."""
-        trajectory, state = request.trajectory, self._keeper.state
+        trajectory, state = request.trajectory, self._goals.state
         if request.multi_dof_trajectory.points:
             raise ArmControlError("The arm has no joints for a multi_dof_trajectory.")
         try:
@@ -184,16 +184,16 @@ class TrajectoryServer:
 
     def _conclude(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:
         """Return the attempt's code and message, or None while it goes on."""
-        keeper, codes = self._keeper, Follow.Result
-        if cause := keeper.why_gone(attempt.goal):
+        goals, codes = self._goals, Follow.Result
+        if cause := goals.why_gone(attempt.goal):
             return codes.INVALID_GOAL, cause
         outcome = self._judge(attempt, error, now)
         if attempt.handle.is_cancel_requested:
-            keeper.hold()
+            goals.hold()
             return codes.SUCCESSFUL, "Cancelled. The arm holds."
         if outcome and outcome[0] != codes.SUCCESSFUL:
-            outcome = outcome[0], f"{outcome[1]} {keeper.note}".rstrip()
-            keeper.hold()
+            outcome = outcome[0], f"{outcome[1]} {goals.note}".rstrip()
+            goals.hold()
         return outcome
 
     def _judge(self, attempt: _Attempt, error: Array, now: int) -> tuple[int, str] | None:

@@ -17,7 +17,7 @@ from arm_control.description import Joint, Robot
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import frame_prefix
 from arm_control.nodes.common.conversions import to_transform
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.visualizer.display_urdf import display_urdf
 
 
@@ -29,7 +29,7 @@ class TransformPublisher:
         self._joints = [joint for joint in robot.joints.values() if joint.movable]
         self._message = TFMessage(transforms=[self._stamped(joint) for joint in self._joints])
         self._positions = [0.0] * len(self._joints)
-        self._publisher = Outbox(node, TFMessage, "/tf", qos.STREAM_OUT)
+        self._publisher = StreamPublisher(node, TFMessage, "/tf", qos.STREAM_OUT)
 
         fixed = [self._stamped(joint) for joint in robot.joints.values() if not joint.movable]
         xml, added_links = display_urdf(robot)
@@ -65,7 +65,7 @@ class DisplayStatePublisher:
     """Feeds robot_state_publisher, which needs the locked joints too and no 1 kHz stream."""
 
     def __init__(self, node: Node) -> None:
-        self._publisher = Outbox(node, JointState, "display_joint_states", qos.STREAM_OUT)
+        self._publisher = StreamPublisher(node, JointState, "display_joint_states", qos.STREAM_OUT)
 
     def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
         """Publish the position of every movable joint."""

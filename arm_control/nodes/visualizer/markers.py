@@ -27,7 +27,7 @@ _MOST_POINTS = 200  # in the trail, and in a trajectory's path
 _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at unit joint speed
 
 
-class Scene:
+class ArmMarkers:
     """Keeps one marker of each kind, and changes them in place."""
 
     def __init__(self, arm: Arm, frame: str, limits: Limits) -> None:

@@ -17,9 +17,9 @@ from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.common.conversions import to_stamp
 from arm_control.nodes.common.joint_states import State, StateSampler
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.visualizer.frames import DisplayStatePublisher, TransformPublisher
-from arm_control.nodes.visualizer.markers import Scene
+from arm_control.nodes.visualizer.markers import ArmMarkers
 from arm_control.parameters import Parameters, param
 from arm_control_interfaces.msg import Goal
 
@@ -59,13 +59,13 @@ class VisualizerNode(Node):
         limits, soft = declare(self, LimitParams).limits_of(arm.limits), arm.planning_limits
         lower, upper = (np.clip(each, limits.lower, limits.upper) for each in soft[:2])
         reachable = limits._replace(lower=lower, upper=upper)
-        self._scene = Scene(arm, frame_prefix(self) + arm.base, reachable)
+        self._markers = ArmMarkers(arm, frame_prefix(self) + arm.base, reachable)
         self._state: State | None = None
         self._goal: Goal | None = None
         self._drawn_q = np.full(arm.dof, np.inf)
         self._resend_at = self._repeat_at = -math.inf
 
-        self._markers = Outbox(self, MarkerArray, "markers", qos.RELIABLE)
+        self._publisher = StreamPublisher(self, MarkerArray, "markers", qos.RELIABLE)
         self._sampler = StateSampler(self, arm.joint_names)
         self.create_subscription(Goal, "goal", self._on_goal, qos.LATCHED)
         self.create_subscription(String, "active_controller", self._on_controller, qos.LATCHED)
@@ -76,19 +76,19 @@ class VisualizerNode(Node):
         self._show_goal()
 
     def _on_controller(self, name: String) -> None:
-        self._scene.show_controller(name.data)
+        self._markers.show_controller(name.data)
         self._resend_at = -math.inf
 
     def _on_tick(self) -> None:
         if (state := self._sampler.take()) is not None:
             self._follow(state)
-        if self._markers.get_subscription_count():
+        if self._publisher.get_subscription_count():
             self._draw()
 
     def _follow(self, state: State) -> None:
         last, self._state = self._state, state
         if last is None or state.restarts != last.restarts:
-            self._scene.clear_trail()
+            self._markers.clear_trail()
             self._drawn_q = np.full_like(state.q, np.inf)
             self._show_goal()
         if last is None or state.stamp != last.stamp or time.monotonic() >= self._repeat_at:
@@ -100,9 +100,9 @@ class VisualizerNode(Node):
         if goal is not None and self._state is not None and goal.run != self._state.run:
             goal = None  # It was set before a reset, and no controller follows it.
         try:
-            self._scene.show_goal(goal)
+            self._markers.show_goal(goal)
         except ArmControlError as error:
-            self._scene.show_goal(None)
+            self._markers.show_goal(None)
             self.get_logger().warning(f"Cannot draw the goal: {error}")
         self._resend_at = -math.inf
 
@@ -110,12 +110,12 @@ class VisualizerNode(Node):
         moved = False
         if self._state is not None and np.abs(self._state.q - self._drawn_q).max() > _STILL:
             moved, self._drawn_q = True, self._state.q
-            self._scene.show_arm(self._state.q)
+            self._markers.show_arm(self._state.q)
         resend = time.monotonic() >= self._resend_at
         if resend:
             self._resend_at = time.monotonic() + _RESEND_S
         if moved or resend:
-            self._markers.publish(MarkerArray(markers=self._scene.markers(everything=resend)))
+            self._publisher.publish(MarkerArray(markers=self._markers.markers(everything=resend)))
 
 
 def main() -> int:

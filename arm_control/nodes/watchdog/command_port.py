@@ -15,8 +15,8 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
 from arm_control.nodes.common.conversions import NANOSECONDS, joint_order
-from arm_control.nodes.common.inbox import Inbox
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 
 # Reliable matches every subscriber. Only the newest command is worth sending again.
 _OUT = QoSProfile(depth=1)
@@ -55,13 +55,13 @@ class CommandPort:
         self._node = node
         self._sender = node.get_name()
         self._order = command_order(topic, joints, own)
-        self._others: Inbox | None = None
+        self._others: PolledSubscription | None = None
         if self._order is None:
             self._message = JointState(name=own)
         else:
             self._message = Float64MultiArray()
             self._message.layout.dim = [MultiArrayDimension(size=len(own), stride=len(own))]
-        self._publisher = Outbox(node, type(self._message), topic, _OUT)
+        self._publisher = StreamPublisher(node, type(self._message), topic, _OUT)
 
     def send(self, effort: Vector, stamp: int, parked: bool = False) -> None:
         """Publish the efforts, given in the arm's order, that answer the state at `stamp`."""
@@ -77,7 +77,7 @@ class CommandPort:
 
     def listen(self) -> None:
         """Subscribe, for `hears_another`."""
-        self._others = Inbox(self._node, type(self._message), self._topic, _IN)
+        self._others = PolledSubscription(self._node, type(self._message), self._topic, _IN)
 
     def hears_another(self) -> bool:
         """Tell whether some other node has sent a command since the last call."""

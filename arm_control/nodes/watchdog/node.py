@@ -18,9 +18,9 @@ from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import declare, load_arm, run_node, state_topic, steady_timer
 from arm_control.nodes.common.conversions import to_diagnostics
 from arm_control.nodes.common.drives_topic import DrivesReader
-from arm_control.nodes.common.outbox import Outbox
-from arm_control.nodes.common.priority import priority_param, urgent
+from arm_control.nodes.common.priority import priority_param, realtime
 from arm_control.nodes.common.sim_time import SimClock, take_use_sim_time
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.watchdog.command_port import CommandPort
 from arm_control.nodes.watchdog.effort_limits import require_effort_limits
 from arm_control.nodes.watchdog.watch_loop import WatchLoop
@@ -74,7 +74,7 @@ class WatchdogNode(Node):
         self._loop = WatchLoop(self, port, holder, clock, timeout * self._delay, params.backup)
 
         self._drives = DrivesReader(self, arm.joint_names)
-        self._diagnostics = Outbox(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
+        self._diagnostics = StreamPublisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
         steady_timer(self, _REPORT_PERIOD_S, self._report)
         self._started = time.monotonic()
         self._takeovers = 0
@@ -92,7 +92,7 @@ class WatchdogNode(Node):
 
     def _run(self) -> None:
         try:
-            with urgent(self._params.priority):
+            with realtime(self._params.priority):
                 while self._running:
                     self._loop.run_once()
                 outcome = self._loop.park(_PARKING_S * self._delay)

@@ -21,9 +21,9 @@ from arm_control.motion.turns import whole_turns
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, to_nanoseconds, to_stamp
-from arm_control.nodes.common.drives_topic import Learned, give_drives
-from arm_control.nodes.common.inbox import Inbox, Waiter
+from arm_control.nodes.common.drives_topic import LearnedDrives, give_drives
 from arm_control.nodes.common.joint_states import State, StateAssembler
+from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
 from arm_control.nodes.common.sim_time import SimClock
 from arm_control.nodes.watchdog.command_port import CommandPort
 from arm_control.nodes.watchdog.rate_check import RateCheck
@@ -61,22 +61,26 @@ class WatchLoop:
         self.steps = 0  # states heard
         self.late = 0  # of those, the ones that no controller answered before the next
         self.rate_check = RateCheck(1.0 / holder.dt)
-        self.learned: Learned | None = None  # For the node to set, and the holder to go on from.
-        self._given: Learned | None = None
+        self.learned: LearnedDrives | None = (
+            None  # For the node to set, and the holder to go on from.
+        )
+        self._given: LearnedDrives | None = None
         self._clock = clock
         self._port = port
         self._holder = holder
         self._names = holder.arm.joint_names
         self._timeout = timeout
         self._logger = node.get_logger()
-        self._waiter = Waiter(node)
+        self._wait_set = WaitSet(node)
         self._assembler = StateAssembler(self._names)
-        self._states = Inbox(node, JointState, state_topic(node), _STATES)
+        self._states = PolledSubscription(node, JointState, state_topic(node), _STATES)
         self._efforts = None
         if backup:
             port.listen()
         else:
-            self._efforts = Inbox(node, JointState, "controller_efforts", qos.STREAM_IN)
+            self._efforts = PolledSubscription(
+                node, JointState, "controller_efforts", qos.STREAM_IN
+            )
             self._handover = node.create_publisher(Handover, "handover", qos.RELIABLE)
         self._state_time = self._command_time = self._deaf_until = -math.inf
         self._awake = math.inf
@@ -99,9 +103,11 @@ class WatchLoop:
             return
         last, simulated = self.state, self._clock.rules(self.state)
         if self.holding or simulated:
-            self._waiter.wait(_POLL_S, self._states, self._efforts)
+            self._wait_set.wait(_POLL_S, self._states, self._efforts)
         else:
-            self._waiter.wait(self._command_time + self._timeout - time.monotonic(), self._efforts)
+            self._wait_set.wait(
+                self._command_time + self._timeout - time.monotonic(), self._efforts
+            )
         now = time.monotonic()
         is_new = self._read_states()
         stall = self._timeout + _STALL_S
@@ -141,7 +147,7 @@ class WatchLoop:
 
     def _back_up(self) -> None:
         if self.holding:
-            self._waiter.wait(_POLL_S, self._states)
+            self._wait_set.wait(_POLL_S, self._states)
         else:  # Waking for each command would cost as much as the watchdog does.
             time.sleep(_POLL_S)
         if self._port.hears_another():

@@ -37,7 +37,7 @@ def scheduling(graph, name):
     return found
 
 
-def test_only_the_plant_and_the_controller_in_charge_are_urgent():
+def test_only_the_plant_and_the_controller_in_charge_run_in_real_time():
     with Graph() as graph:
         graph.start("simulator", priority=12)
         graph.start("supervisor")

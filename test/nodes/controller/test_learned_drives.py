@@ -13,15 +13,15 @@ from arm_control import Arm, make_controller
 from arm_control.controllers import Drives
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
-from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader, Learned
+from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader, LearnedDrives
 from arm_control.nodes.common.joint_states import State
 from arm_control.nodes.common.sim_time import SimClock
-from arm_control.nodes.controller.runner import Pilot
+from arm_control.nodes.controller.runner import ControllerRunner
 from arm_control.nodes.watchdog.command_port import CommandPort
 from arm_control.nodes.watchdog.watch_loop import WatchLoop
 
 DRIVES = Drives(np.array([0.5, 0.25]), np.array([2.0, 1.0]), np.array([3.0, 1.5]))
-LEARNED = Learned("run:a", 100 * NANOSECONDS, np.array([0.5, 1.0]), DRIVES, "Learned by osc.")
+LEARNED = LearnedDrives("run:a", 100 * NANOSECONDS, np.array([0.5, 1.0]), DRIVES, "Learned by osc.")
 
 
 @pytest.fixture(scope="module")
@@ -37,15 +37,15 @@ def graph():
 
 def test_they_outlast_a_jump_in_time_but_not_a_new_run(graph, arm):
     def armature_after(seconds, run, restarts):
-        pilot.answer(State(seconds * NANOSECONDS, LEARNED.q, np.zeros(2), run, restarts))
-        return pilot.learned("pd").drives.armature
+        runner.answer(State(seconds * NANOSECONDS, LEARNED.q, np.zeros(2), run, restarts))
+        return runner.learned("pd").drives.armature
 
-    pilot = Pilot(graph.node, make_controller("pd", arm), arm.joint_names)
-    pilot.inherit(LEARNED)
+    runner = ControllerRunner(graph.node, make_controller("pd", arm), arm.joint_names)
+    runner.inherit(LEARNED)
     assert armature_after(101, "run:a", 0) == pytest.approx(DRIVES.armature)
     assert armature_after(50, "run:a", 1) == pytest.approx(DRIVES.armature)
     assert armature_after(102, "run:b", 2) == pytest.approx(arm.armature)
-    pilot.inherit(LEARNED)  # It is still latched.
+    runner.inherit(LEARNED)  # It is still latched.
     assert armature_after(103, "run:b", 2) == pytest.approx(arm.armature)
 
 

@@ -34,7 +34,7 @@ _PAUSED_CHECKS = 5
 _CHECKS_AFTER_A_STALL = 40
 
 
-class GoalKeeper:
+class GoalManager:
     """Serves the goal topics. Call `check` 20 times a second."""
 
     def __init__(self, node: Node, arm: Arm, limits: Limits) -> None:

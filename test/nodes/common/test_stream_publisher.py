@@ -8,15 +8,15 @@ from std_msgs.msg import String
 from support.ros import Graph
 
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.outbox import Outbox
+from arm_control.nodes.common.stream_publisher import StreamPublisher
 
 
 def test_a_failure_to_publish_is_a_warning(capfd):
     with Graph() as graph:
-        outbox = Outbox(graph.node, String, "stream", qos.LATCHED)
-        outbox.publish(String(data="sent"))
+        publisher = StreamPublisher(graph.node, String, "stream", qos.LATCHED)
+        publisher.publish(String(data="sent"))
         heard = graph.record(String, "stream", qos.LATCHED)
         assert graph.wait_for(lambda: heard)[0].data == "sent"
         graph.node.context.handle.shutdown()  # Below rclpy, which would destroy the publisher.
-        outbox.publish(String(data="lost"))
+        publisher.publish(String(data="lost"))
     assert "Lost a message on stream" in capfd.readouterr().err

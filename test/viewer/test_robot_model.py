@@ -12,8 +12,8 @@ from viser.transforms import SO3
 
 from arm_control import Arm, ArmControlError
 from arm_control.description import Mesh
-from arm_control.viewer.figure import Figure
 from arm_control.viewer.meshes import load_mesh
+from arm_control.viewer.robot_model import RobotModel
 from arm_control.viewer.server import Server
 
 BOX = trimesh.creation.box(extents=(1, 2, 3))
@@ -88,8 +88,8 @@ def test_shapes_follow_their_links_and_a_bone_stands_in_for_a_missing_mesh(tmp_p
     BOX.export(tmp_path / "box.stl")
     server = Server("127.0.0.1", 0)
     request.addfinalizer(server.stop)
-    figure = Figure(server.scene, Arm.from_urdf(tmp_path / "r.urdf", tip="fore"), "/base")
-    figure.show(np.array([np.pi / 2, np.pi / 2]))
+    robot_model = RobotModel(server.scene, Arm.from_urdf(tmp_path / "r.urdf", tip="fore"), "/base")
+    robot_model.show(np.array([np.pi / 2, np.pi / 2]))
 
     shapes = []
     for index, number in itertools.product((-1, 0, 1), range(5)):
@@ -103,4 +103,4 @@ def test_shapes_follow_their_links_and_a_bone_stands_in_for_a_missing_mesh(tmp_p
     assert hub == pytest.approx(np.array([[0, 0, 1], [0, 1, 0]]), abs=1e-6)
     assert bone == pytest.approx(np.array([[0, 0, 0], [0, 0, -1]]), abs=1e-6)
     assert box == pytest.approx(np.array([[1, 0, -1], [0, -1, 0]]), abs=1e-6)
-    assert figure.problems == ["gone.stl was not found."]
+    assert robot_model.problems == ["gone.stl was not found."]

@@ -20,7 +20,7 @@ class _NeverExecuted(ReentrantCallbackGroup):
         return False
 
 
-class Inbox:
+class PolledSubscription:
     """A subscription whose messages wait in the middleware's queue until they are taken."""
 
     def __init__(self, node: Node, message_type: type, topic: str, qos: QoSProfile) -> None:
@@ -47,19 +47,19 @@ class Inbox:
         self._node.destroy_subscription(self._subscription)
 
 
-class Waiter:
+class WaitSet:
     """Puts one thread to sleep until a message comes."""
 
-    _MOST_INBOXES = 4
+    _MOST_SUBSCRIPTIONS = 4
 
     def __init__(self, node: Node) -> None:
-        self._wait_set = rclpy_implementation.WaitSet(
-            self._MOST_INBOXES, 0, 0, 0, 0, 0, node.context.handle
+        self._native = rclpy_implementation.WaitSet(
+            self._MOST_SUBSCRIPTIONS, 0, 0, 0, 0, 0, node.context.handle
         )
 
-    def wait(self, timeout: float, *inboxes: Inbox) -> None:
-        """Return once one of `inboxes` has a message, or after `timeout` seconds."""
-        self._wait_set.clear_entities()
-        for inbox in inboxes:
-            self._wait_set.add_subscription(inbox.handle)
-        self._wait_set.wait(max(0, round(timeout * 1e9)))
+    def wait(self, timeout: float, *subscriptions: PolledSubscription) -> None:
+        """Return once one of `subscriptions` has a message, or after `timeout` seconds."""
+        self._native.clear_entities()
+        for subscription in subscriptions:
+            self._native.add_subscription(subscription.handle)
+        self._native.wait(max(0, round(timeout * 1e9)))

@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.task import Future
 
-from arm_control.viewer.feed import Feed
+from arm_control.viewer.feed import ArmFeed
 from arm_control.viewer.server import Server
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
@@ -19,19 +19,19 @@ _LISTING_PERIOD_S = 1.0
 _SWITCH_S = 10.0  # after which a supervisor that has not answered is taken for dead
 
 
-class Picker:
+class ControllerPicker:
     """Shows the controller in charge, whoever has switched to it."""
 
-    def __init__(self, node: Node, server: Server, complain: Callable[[str], None]) -> None:
+    def __init__(self, node: Node, server: Server, show_warning: Callable[[str], None]) -> None:
         self._list = node.create_client(ListControllers, "list_controllers")
         self._switch = node.create_client(SwitchController, "switch_controller")
-        self._complain = complain
+        self._show_warning = show_warning
         self._names: list[str] = []
         self._next_listing = self._switching_until = -math.inf
         self._dropdown: Any = server.gui.add_dropdown("Controller", [_NONE])
         self._dropdown.on_update(server.relay(self._on_pick))
 
-    def update(self, feed: Feed) -> None:
+    def update(self, feed: ArmFeed) -> None:
         """Learn the names once the supervisor is there, and follow its choice."""
         now = time.monotonic()
         if feed.controller not in self._names and now >= self._next_listing:
@@ -51,7 +51,7 @@ class Picker:
 
     def _on_pick(self, name: str) -> None:
         if not self._switch.service_is_ready():
-            self._complain("Cannot switch: the supervisor is not running.")
+            self._show_warning("Cannot switch: the supervisor is not running.")
             return
         self._switching_until = time.monotonic() + _SWITCH_S
         request = SwitchController.Request(name=name)
@@ -60,4 +60,4 @@ class Picker:
     def _on_switched(self, answer: Future) -> None:
         self._switching_until = -math.inf
         if not answer.result().success:
-            self._complain(answer.result().message)
+            self._show_warning(answer.result().message)

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 
-class Outbox:
+class StreamPublisher:
     """A publisher whose failure is a lost message, and not the end of a control loop.
 
     Fast DDS 3.2 fails now and then while a reliable subscriber has stopped reading.

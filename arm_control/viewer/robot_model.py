@@ -29,7 +29,7 @@ def placed(pose: Array) -> dict[str, Any]:
     return {"wxyz": SO3.from_matrix(pose[:3, :3]).wxyz, "position": pose[:3, 3]}
 
 
-class Figure:
+class RobotModel:
     """Shapes hang from one frame for each rigid body, so only those frames move.
 
     Scene nodes are numbered, because Viser reads a name as a path. `problems` says what was
