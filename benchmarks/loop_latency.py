@@ -21,11 +21,12 @@ from arm_control.bringup.processes import Processes
 from arm_control.cli.main import RunFailedError
 from arm_control.model import Arm
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
+from arm_control.nodes.common.conversions import to_stamp
 from arm_control.nodes.common.goal_messages import to_goal_message
 from arm_control.nodes.common.polled_subscription import PolledSubscription, WaitSet
 from arm_control.nodes.common.priority import realtime
 from arm_control.simulation import Plant, PlantParams
+from arm_control.supervision.states.state import NANOSECONDS
 from arm_control.tasks.catalogue import SETTLING_TIME, Leg
 from arm_control_interfaces.msg import Goal
 

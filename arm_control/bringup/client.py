@@ -25,7 +25,14 @@ _LISTING_PERIOD_S = 0.25
 
 
 class Counters(NamedTuple):
-    """The plant's counts, as it reports them on /diagnostics."""
+    """The plant's counts, as it reports them on /diagnostics.
+
+    Attributes:
+        steps: The states so far.
+        late: Of those, the ones that were not answered in time.
+        wall_s: The seconds since it started.
+        behind_s: The seconds by which its next step is overdue.
+    """
 
     steps: float = math.nan
     late: float = math.nan
@@ -33,7 +40,7 @@ class Counters(NamedTuple):
     behind_s: float = math.nan
 
     def since(self, earlier: Counters) -> tuple[float, float]:
-        """Return the steps per second and the share of late ones; NaN if there was no step."""
+        """Return the steps per second since `earlier`, and the share of late ones; NaN for none."""
         steps = self.steps - earlier.steps
         if not steps > 0:
             return math.nan, math.nan
@@ -43,7 +50,13 @@ class Counters(NamedTuple):
 
 
 class Client:
-    """Nothing is received except within `spin`."""
+    """Watches and steers a running arm. `connect` makes one. It receives only within `spin`.
+
+    Attributes:
+        remote: Sends goals, and has the arm's state.
+        counters: The newest from the simulator or the watchdog.
+        node: Its own.
+    """
 
     def __init__(self, node: Node, executor: SingleThreadedExecutor, arm: Arm) -> None:
         self.remote = RemoteArm(node, arm)
@@ -90,7 +103,7 @@ class Client:
 
 @contextlib.contextmanager
 def connect(arm: Arm, namespace: str, topic: str = DEFAULT_STATE_TOPIC) -> Iterator[Client]:
-    """Join the ROS graph, in which the arm's states come on `topic`."""
+    """Yield a client of the nodes in `namespace`, where the states of `arm` come on `topic`."""
     with temporary_node(namespace) as node:
         node.declare_parameter("state_topic", topic)
         executor = SingleThreadedExecutor(context=node.context)

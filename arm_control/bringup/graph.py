@@ -45,16 +45,27 @@ _DEAF_TO_CTRL_C = ("/bin/sh", "-c", 'trap "" INT; exec "$@"', "sh")
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One process. Without an `essential` one the others have nothing left to do."""
+    """One process.
+
+    Attributes:
+        name: The node's name.
+        program: The command line, up to the ROS arguments.
+        parameters: Its ROS parameters.
+        remappings: Its topics' new names, by the old.
+        files: By command-line option, the text of the file that the option names.
+        essential: Whether the others have nothing left to do without it.
+        kept: By option, where that file lasts beyond this run.
+        proxy_signals: See exit_with_parent.py.
+    """
 
     name: str
     program: Sequence[str]
     parameters: Mapping[str, Any]
     remappings: Mapping[str, str] = field(default_factory=dict)
-    files: Mapping[str, str] = field(default_factory=dict)  # By option: the text of its file.
+    files: Mapping[str, str] = field(default_factory=dict)
     essential: bool = False
-    kept: Mapping[str, Path] = field(default_factory=dict)  # By option: where that file lasts.
-    proxy_signals: bool = False  # See exit_with_parent.py.
+    kept: Mapping[str, Path] = field(default_factory=dict)
+    proxy_signals: bool = False
 
     def command(self, folder: Path) -> list[str]:
         """Write the node's files into `folder`, and return the command line for a child process.
@@ -125,8 +136,21 @@ def describe_graph(
 ) -> Graph:
     """Check the settings and the robot, and return the nodes to start.
 
-    `overrides` are those of `Scenario.load`. Whatever is None is left to the parameter files.
-    The first controller in charge is started even if `controllers` lacks it.
+    Whatever is None is left to the parameter files.
+
+    Args:
+        params_file: A ROS 2 parameter file, laid over those in config/.
+        namespace: That of the nodes.
+        plant: One of `PLANTS`. With "none", the robot must be running already.
+        controllers: Those to start. The first in charge is started even if this lacks it.
+        task: A task's name or a CSV file of waypoints, to play once.
+        rviz: Whether to open RViz.
+        rviz_config: The user's own configuration for it.
+        viewer: Whether to serve the page.
+        **overrides: Those of `Scenario.load`.
+
+    Raises:
+        ArmControlError: If a setting or the robot is refused.
     """
     namespace = checked_namespace(namespace or "")
     if plant and plant not in PLANTS:
@@ -201,7 +225,7 @@ def describe_graph(
 
 
 def installed_program(package: str) -> str | None:
-    """Return the path of the executable that has its package's name, if that is installed."""
+    """Return the path of the executable that is named as its ROS `package`, or None without it."""
     for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
         program = Path(prefix, "lib", package, package)
         if os.access(program, os.X_OK):

@@ -25,7 +25,11 @@ _LABELS = {"INFO": "", "WARN": "warning: ", "ERROR": "error: "}
 
 
 class Processes:
-    """The running nodes, in a `with` block. Each line that they print goes to `show`."""
+    """Runs the nodes of `graph`, in a `with` block. Each line that they print goes to `show`.
+
+    Attributes:
+        began: When it was made, in s on the steady clock.
+    """
 
     def __init__(self, graph: Graph, show: Callable[[str], None]) -> None:
         self.began = time.monotonic()

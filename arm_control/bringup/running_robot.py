@@ -25,7 +25,7 @@ from arm_control.nodes.common.names import AUTOMATIC_PREFIX, chosen_frame_prefix
 from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.visualizer.display_urdf import without_added_links
 from arm_control.nodes.watchdog.command_port import command_order
-from arm_control.nodes.watchdog.effort_limits import require_effort_limits
+from arm_control.supervision.watchdog.effort_limits import require_effort_limits
 
 _DISCOVERY_S = 1.5  # to hear of a graph that is already running, once the robot has been heard
 _DESCRIPTION_S = 20.0
@@ -36,7 +36,14 @@ DRIVEN = "Controllers are already running here. Stop them first: two sets would 
 def find_robot(
     params_file: str | Path | None, namespace: str, overrides: Mapping[str, Any]
 ) -> tuple[Scenario, RobotFrames]:
-    """Return the scenario of the robot that runs in `namespace`, and how it names its frames."""
+    """Return the scenario of the robot that runs in `namespace`, and how it names its frames.
+
+    The arguments are those of `Scenario.load`. Unless `overrides` name a robot, it is read from
+    the topic `robot_description`.
+
+    Raises:
+        ArmControlError: If no description comes, it is refused, or controllers already run there.
+    """
     with temporary_node(namespace) as node:
         listener = FrameListener(node)
         robot = _description(node, overrides.get("robot"))
@@ -67,7 +74,12 @@ def _description(node: Node, robot: str | None) -> str:
 
 
 def check_settings(scenario: Scenario, controllers: Sequence[str]) -> None:
-    """Refuse settings with which the robot would get efforts that it should not."""
+    """Check that the robot would get no efforts that it should not, from any of `controllers`.
+
+    Raises:
+        ArmControlError: If the command's topic or joints are invalid, an effort has no limit, or
+            the nodes differ in `send_gravity`.
+    """
     arm, watchdog = scenario.arm, scenario.values_of("watchdog")
     command_order(watchdog["command_topic"], watchdog.get("command_joints"), arm.joint_names)
     for node in ("watchdog", *(f"{name}_controller" for name in controllers)):

@@ -36,7 +36,11 @@ def has_display() -> bool:
 
 
 def checked_config(name: str | Path) -> Path:
-    """Return the path of a user's configuration. Given a wrong one, RViz shows an empty scene."""
+    """Return the path of a user's configuration. Given a wrong one, RViz shows an empty scene.
+
+    Raises:
+        ArmControlError: If the file `name` is missing, unreadable, too large, or of another kind.
+    """
     path = resolve_url(str(name)).absolute()
     if not os.path.isfile(path):  # noqa: PTH113
         raise ArmControlError(
@@ -99,9 +103,10 @@ def lasting_path(arm: Arm, frame_prefix: str) -> Path:
 
 
 def keep_config(path: Path, fitted: str) -> bool:
-    """Write a fitted configuration, but never over one that the user has saved or edited.
+    """Write the text `fitted` to `path`, but never over one that the user has saved or edited.
 
-    Return whether there is one at `path`, and warn if not.
+    Returns:
+        Whether there is a configuration at `path`. If not, it warns.
     """
     try:
         with contextlib.suppress(FileNotFoundError), path.open("rb") as file:

@@ -16,7 +16,7 @@ _GRAPH_FLAGS = ("plant", "namespace", "state_topic", "frame_prefix", "use_sim_ti
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> None:
-    """Add the shared flags, and those that only a graph of nodes has."""
+    """Add the shared flags with the default `task`, and those that only a graph of nodes has."""
     add_shared_arguments(parser, task)
     parser.add_argument(
         "--plant",
@@ -46,7 +46,11 @@ def add_graph_arguments(parser: argparse.ArgumentParser, task: str | None) -> No
 
 
 def graph_from(args: argparse.Namespace, **options: Any) -> Graph:
-    """Return the graph that the flags describe, or say what to install."""
+    """Return the graph that the flags in `args` describe. `options` go to `describe_graph`.
+
+    Raises:
+        ArmControlError: If a setting is refused, or ROS is missing. It then says what to install.
+    """
     if not importlib.util.find_spec("rclpy"):
         raise ArmControlError(
             "This command needs ROS 2. Source your ROS workspace, or in the checkout run: "

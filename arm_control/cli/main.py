@@ -65,7 +65,7 @@ class _StderrHandler(logging.Handler):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `arm-control` and return its exit code."""
+    """Run `arm-control` with the arguments `argv`, or else the process's. Return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what the locale cannot show.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -16,7 +16,7 @@ SCENARIO_FLAGS = ("robot", "tip", "base", "total_mass", "joint_limits", "control
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "reach") -> None:
-    """Add the `SCENARIO_FLAGS`, --task, --params and --json."""
+    """Add the `SCENARIO_FLAGS`, --task with the default `task`, --params and --json."""
     add = parser.add_argument
     add(
         "--robot",
@@ -51,7 +51,11 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 
 def seconds(text: str) -> float:
-    """Parse a positive time, as an argparse `type`."""
+    """Parse a positive time, as an argparse `type`.
+
+    Raises:
+        argparse.ArgumentTypeError: If `text` is anything else.
+    """
     value = _number(text)
     if not 0 < value < math.inf:
         raise argparse.ArgumentTypeError(f"must be a positive number of seconds, not {text!r}")

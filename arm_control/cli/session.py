@@ -32,7 +32,14 @@ _TAKEN = (
 
 
 class Session:
-    """Made by `start`."""
+    """A command's watch over the nodes that it runs. `start` makes one.
+
+    Attributes:
+        client: Steers the nodes.
+        arm: Sends goals, and has the arm's state.
+        status: The line that shows how they do.
+        progress: For that line's bar, from 0 to 1. None shows no bar.
+    """
 
     def __init__(
         self, graph: Graph, client: Client, processes: Processes, status: StatusLine
@@ -48,7 +55,18 @@ class Session:
         self._up = False
 
     def wait_for(self, condition: Callable[[], object], what: str, timeout: float) -> None:
-        """Keep watch until `condition()` holds, or else fail after `timeout` seconds."""
+        """Keep watch until `condition()` holds.
+
+        Args:
+            condition: Asked after each piece of news.
+            what: Names it in the error.
+            timeout: In s.
+
+        Raises:
+            RunFailedError: If a node that is needed ends, or the time runs out. A simulator that
+                may be paused is waited for without end.
+            ArmControlError: If a node refuses its input, or another plant or graph shows up.
+        """
         deadline = time.monotonic() + timeout
         while not condition():
             if time.monotonic() > deadline:
@@ -110,7 +128,11 @@ class Session:
 
 @contextlib.contextmanager
 def start(graph: Graph) -> Iterator[Session]:
-    """Start the nodes, and end them all when the `with` block is left."""
+    """Start the nodes of `graph`, and end them all when the `with` block is left.
+
+    Raises:
+        ArmControlError: If its state topic already has a publisher that would be in the way.
+    """
     # A simulation's efforts must not reach a real arm on the network, unless the user says so.
     if graph.simulated:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")

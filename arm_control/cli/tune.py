@@ -59,7 +59,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Search, score the best gains on other targets, and write them."""
+    """Search, score the best gains on other targets, and write them.
+
+    Raises:
+        ArmControlError: If a flag is refused, or Optuna is missing.
+        RunFailedError: If even the best gains diverge.
+    """
     if importlib.util.find_spec("optuna") is None:
         raise ArmControlError("tune needs Optuna: pip install 'arm_control[tune]'.")
     from arm_control.experiments.tuning.study import Study

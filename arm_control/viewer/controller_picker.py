@@ -20,7 +20,13 @@ _SWITCH_S = 10.0  # after which a supervisor that has not answered is taken for 
 
 
 class ControllerPicker:
-    """Shows the controller in charge, whoever has switched to it."""
+    """A dropdown that switches controllers, and shows the one in charge, whoever has chosen it.
+
+    Args:
+        node: Gets the clients of the supervisor's services.
+        server: Gets the dropdown.
+        show_warning: Gets the reason why a switch was refused.
+    """
 
     def __init__(self, node: Node, server: Server, show_warning: Callable[[str], None]) -> None:
         self._list = node.create_client(ListControllers, "list_controllers")

@@ -17,9 +17,10 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
-from arm_control.nodes.common.conversions import NANOSECONDS, from_efforts, from_pose, from_xyz
-from arm_control.nodes.common.joint_states import State, StateAssembler
+from arm_control.nodes.common.conversions import from_efforts, from_pose, from_xyz
+from arm_control.nodes.common.joint_states import StateAssembler
 from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.supervision.states.state import NANOSECONDS, State
 from arm_control_interfaces.msg import Goal
 
 _SILENCE_S = 2.0
@@ -27,17 +28,28 @@ _AT_REST = 1e-3  # rad/s or m/s
 
 
 class ArmFeed:
-    """Subscribes until `close`. Call `update` for news."""
+    """What the page shows of a running arm. It subscribes until `close`. Call `update` for news.
+
+    Attributes:
+        state: The newest, or None before the first.
+        tip: The tip's position in the base frame, (3,), in m. NaN before the first state.
+        effort: The applied efforts, (dof,), or None if the plant reports none.
+        controller: The one in charge, or "".
+        goal_kind: The `kind` of the message on `goal`.
+        goal_pose: Where the tip is to end, (4, 4), or None while the arm holds.
+        aim: The goal's point, (3,), or with no goal where the tip came to rest.
+        warning: What the supervisor has to say of the goal, or of a fault.
+    """
 
     def __init__(self, node: Node, arm: Arm) -> None:
         self.state: State | None = None
         self.tip = np.full(3, math.nan)
-        self.effort: Vector | None = None  # Not every plant reports it.
-        self.controller = ""  # The one in charge.
+        self.effort: Vector | None = None
+        self.controller = ""
         self.goal_kind = Goal.HOLD
-        self.goal_pose: Array | None = None  # Where the tip is to end.
-        self.aim: Vector | None = None  # The goal's point, or with none where the tip came to rest.
-        self.warning = ""  # What the supervisor has to say of the goal, or of a fault.
+        self.goal_pose: Array | None = None
+        self.aim: Vector | None = None
+        self.warning = ""
         self._arm = arm
         self._supervisor = node.get_namespace().rstrip("/") + "/supervisor"
         self._assembler = StateAssembler(arm.joint_names)

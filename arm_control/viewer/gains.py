@@ -27,7 +27,17 @@ _SPAN = 4  # A slider ends at this many times the gain's default or first value.
 
 
 class GainSliders:
-    """The sliders of one controller. They show its true values, whoever has set them."""
+    """The sliders of one controller. They show its true values, whoever has set them.
+
+    Args:
+        node: Gets the clients of the controller's parameter services.
+        server: Gets the sliders.
+        controller: Its name, such as "pd".
+        show_warning: Gets the reason why a change was refused.
+
+    Attributes:
+        folder: The part of the page that holds them.
+    """
 
     def __init__(
         self, node: Node, server: Server, controller: str, show_warning: Callable[[str], None]

@@ -26,7 +26,11 @@ class Part(NamedTuple):
 
 
 def load_mesh(mesh: Mesh, near: Path | None) -> list[Part]:
-    """Return the parts of a mesh, at its scale. `near` is the folder of the URDF."""
+    """Return the parts of a mesh, at its scale. `near` is the folder of the URDF.
+
+    Raises:
+        ArmControlError: If the file is missing, too large, or no valid STL, DAE or OBJ.
+    """
     path = resolve_url(mesh.filename, near)
     kind = path.suffix.lower().lstrip(".")
     if kind not in FORMATS:

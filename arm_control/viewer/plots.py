@@ -22,7 +22,7 @@ _COLOURS = ("#2973c7", "#e03131", "#2f9e44", "#9c36b5", "#f08c00", "#0c8599", "#
 
 
 class Plots:
-    """Sampled at the page's rate, against the plant's time."""
+    """The page's plots of an arm. They are sampled at the page's rate, against the plant's time."""
 
     def __init__(self, gui: viser.GuiApi, arm: Arm) -> None:
         self._rows: deque[list[float]] = deque()  # time, error, efforts

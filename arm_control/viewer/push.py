@@ -25,7 +25,7 @@ _DIRECTIONS = {
 
 
 class PushButtons:
-    """The plant keeps a wrench until the next, so call `release` before leaving."""
+    """Buttons that push the tip. The plant keeps a wrench until the next, so `release` it last."""
 
     def __init__(self, node: Node, server: Server, arm: Arm) -> None:
         self._publisher = node.create_publisher(WrenchStamped, "external_wrench", qos.RELIABLE)

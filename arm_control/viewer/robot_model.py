@@ -30,10 +30,15 @@ def placed(pose: Array) -> dict[str, Any]:
 
 
 class RobotModel:
-    """Shapes hang from one frame for each rigid body, so only those frames move.
+    """Draws the robot. Shapes hang from one frame for each rigid body, so only those frames move.
 
-    Scene nodes are numbered, because Viser reads a name as a path. `problems` says what was
-    wrong with each mesh that is not drawn.
+    Args:
+        scene: Gets the shapes. Its nodes are numbered, because Viser reads a name as a path.
+        arm: The arm to draw.
+        base: The scene's node that stands for the base frame.
+
+    Attributes:
+        problems: What was wrong with each mesh that is not drawn.
     """
 
     def __init__(self, scene: viser.SceneApi, arm: Arm, base: str) -> None:

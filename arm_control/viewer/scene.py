@@ -23,7 +23,7 @@ _STILL = 1e-5  # rad or m; a smaller move is not worth drawing
 
 
 class SceneView:
-    """Sends only what has changed, so a browser has nothing to draw while the arm is still."""
+    """The 3D view. It sends only what has changed, so a browser draws nothing for a still arm."""
 
     def __init__(self, server: viser.ViserServer, arm: Arm) -> None:
         self._arm = arm

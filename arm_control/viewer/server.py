@@ -20,7 +20,11 @@ from arm_control.errors import ArmControlError
 
 
 class Server(viser.ViserServer):
-    """Listens on `port`, or on the next free one."""
+    """Serves the page at `host`, on `port` or the next free one.
+
+    Attributes:
+        private: Whether only this machine can reach it.
+    """
 
     def __init__(self, host: str, port: int) -> None:
         self.private = _is_loopback(_address_of(host))
@@ -38,7 +42,7 @@ class Server(viser.ViserServer):
     def relay(
         self, action: Callable[[Any], object], attribute: str = "value"
     ) -> Callable[[Any], Coroutine[None, None, None]]:
-        """Return a Viser callback that has `run_inputs` call `action` with a control's value."""
+        """Return a Viser callback that has `run_inputs` give `action` a control's `attribute`."""
 
         async def on_event(event: Any) -> None:  # As a coroutine, it keeps the events in order.
             if event.client is not None:  # Viser also reports the values that we set.
@@ -56,7 +60,8 @@ class Server(viser.ViserServer):
 
     async def _refuse_other_sites(self, client: Any) -> None:
         """Browsers let any site open a WebSocket to loopback, and Viser does not ask who it is."""
-        connection: Any = self._websock_server._live_connections[client.client_id]
+        # Viser has no public way to a client's HTTP headers.
+        connection: Any = self._websock_server._live_connections[client.client_id]  # noqa: SLF001
         host = connection.request.headers.get("Host", "")
         origin = connection.request.headers.get("Origin", f"http://{host}")
         # Another site's name can be made to resolve to loopback, so the name counts too.

@@ -27,7 +27,7 @@ _DECIMALS = 3
 
 
 class TargetControls:
-    """While the user leaves it alone, it sits on the arm's goal, or with none on the tip."""
+    """A target to drag. Left alone, it sits on the arm's goal, or with none on the tip."""
 
     def __init__(self, node: Node, server: Server, arm: Arm) -> None:
         self._publisher = node.create_publisher(PointStamped, "target_point", qos.RELIABLE)

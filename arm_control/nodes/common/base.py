@@ -54,7 +54,14 @@ class RobotParams(Parameters):
 
 @priority.background()
 def run_node(make_node: Callable[[], Node]) -> int:
-    """Spin a node until SIGINT or SIGTERM. Return the exit status: 2 if it refused its input."""
+    """Make a node, and spin it until SIGINT or SIGTERM.
+
+    Args:
+        make_node: Called once ROS has started. An `ArmControlError` from it is logged.
+
+    Returns:
+        The exit status: 2 if the node refused its input, and else 0.
+    """
     # Not an Event: a second signal can land while the first one's handler holds its lock.
     stopping = False
     node = None
@@ -107,10 +114,17 @@ def declare(
     on_change: Callable[..., object] | None = None,
     defaults: Mapping[str, Any] | None = None,
 ) -> P:
-    """Declare the fields of `schema` as ROS parameters, and return their checked values.
+    """Declare the fields of `schema` as ROS parameters of `node`, and return their checked values.
 
-    They are read-only unless there is `on_change`. That gets each live change as keywords, and
-    rejects it by raising `ArmControlError`. `defaults` take the place of those in `schema`.
+    Args:
+        node: Gets the parameters.
+        schema: Names them, with their defaults, units and ranges.
+        on_change: Gets each live change as keywords, and rejects it by raising `ArmControlError`.
+            Without it, the parameters are read-only.
+        defaults: These take the place of those in `schema`.
+
+    Raises:
+        ArmControlError: If the node was started with a value that `schema` refuses.
     """
     specs = schema.specs()
     values = {}
@@ -156,7 +170,11 @@ def _plain(value: object) -> object:
 
 
 def load_arm(node: Node) -> Arm:
-    """Declare the `RobotParams`, and return the arm that they name."""
+    """Declare the `RobotParams`, and return the arm that they name.
+
+    Raises:
+        ArmControlError: If one of them is invalid, or the robot cannot be read.
+    """
     params = declare(node, RobotParams)
     names.checked_state_topic(params.state_topic, node.get_namespace())
     names.chosen_frame_prefix(params.frame_prefix, node.get_namespace())
@@ -194,7 +212,10 @@ def _declared(node: Node, name: str, default: str) -> str:
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], object], **kwargs: Any) -> Timer:
-    """Make a timer that keeps running when simulated time stops or jumps."""
+    """Call `callback` every `period` s, even when simulated time stops or jumps.
+
+    `kwargs` go to `Node.create_timer`.
+    """
     return node.create_timer(
         period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME), **kwargs
     )

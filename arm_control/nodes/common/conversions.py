@@ -15,13 +15,13 @@ from sensor_msgs.msg import JointState
 from arm_control.arrays import Array, Vector, checked
 from arm_control.description.transforms import rigid, rotation_from_rpy, rpy_from_quaternion
 from arm_control.errors import ArmControlError, suggest
+from arm_control.supervision.states.state import NANOSECONDS
 
-NANOSECONDS = 1_000_000_000
 _SHORTEST_QUATERNION = 1e-6
 
 
 def to_nanoseconds(time: Time | Duration) -> int:
-    """Return a stamp or a duration as an integer; a float would round today's date to 0.2 µs."""
+    """Return a stamp or a duration in ns. A float would round today's date to 0.2 µs."""
     return int(time.sec * NANOSECONDS + time.nanosec)
 
 
@@ -31,7 +31,11 @@ def to_stamp(nanoseconds: int) -> Time:
 
 
 def from_xyz(name: str, message: Point | Vector3) -> Vector:
-    """Return a point or a vector as a finite array."""
+    """Return a point or a vector as an array, (3,).
+
+    Raises:
+        ArmControlError: If it is not finite. The message calls it `name`.
+    """
     return checked(name, [message.x, message.y, message.z], (3,))
 
 
@@ -63,7 +67,12 @@ def to_quaternion(rotation: Array) -> Quaternion:
 
 
 def from_pose(name: str, message: Pose) -> Array:
-    """Return a pose as a 4x4 matrix. The quaternion is normalised; a zero one is refused."""
+    """Return a pose as a matrix, (4, 4). The quaternion is normalised.
+
+    Raises:
+        ArmControlError: If it is not finite, or the quaternion is zero. The message calls it
+            `name`.
+    """
     turn = message.orientation
     quaternion = checked(f"{name}.orientation", [turn.x, turn.y, turn.z, turn.w], (4,))
     largest = np.abs(quaternion).max()
@@ -84,7 +93,11 @@ def to_transform(pose: Array) -> Transform:
 
 
 def from_wrench(name: str, message: Wrench) -> Vector:
-    """Return a wrench as six finite numbers: force, then torque."""
+    """Return a wrench as an array, (6,): force in N, then torque in N m.
+
+    Raises:
+        ArmControlError: If it is not finite. The message calls it `name`.
+    """
     return np.concatenate(
         [from_xyz(f"{name}.force", message.force), from_xyz(f"{name}.torque", message.torque)]
     )
@@ -96,7 +109,16 @@ def to_twist(twist: Vector) -> Twist:
 
 
 def frame_pose(frame: str, prefix: str, link_poses: Mapping[str, Array]) -> Array:
-    """Return the pose of a message's frame in the base frame, which an empty one means."""
+    """Return the pose of a message's frame in the base frame, (4, 4).
+
+    Args:
+        frame: A link's name, with or without `prefix`. Empty means the base frame.
+        prefix: What goes before a link's name in TF.
+        link_poses: The pose of each link in the base frame, by name.
+
+    Raises:
+        ArmControlError: If the robot has no such link.
+    """
     if not frame:
         return np.eye(4)
     for link in (frame, frame.lstrip("/").removeprefix(prefix)):
@@ -107,7 +129,11 @@ def frame_pose(frame: str, prefix: str, link_poses: Mapping[str, Array]) -> Arra
 
 
 def joint_order(given: Sequence[str], own: Sequence[str]) -> list[int]:
-    """Return where each of the arm's joints is in `given`, which must name each of them once."""
+    """Return the index in `given` of each of the arm's `own` joint names.
+
+    Raises:
+        ArmControlError: Unless `given` names each of them once, and nothing else.
+    """
     for index, name in enumerate(given):
         if name not in own:
             raise ArmControlError(f"The arm has no joint {name!r}. {suggest(name, own)}")
@@ -120,7 +146,7 @@ def joint_order(given: Sequence[str], own: Sequence[str]) -> list[int]:
 
 
 def from_efforts(message: JointState, joint_names: list[str]) -> Vector | None:
-    """Return the efforts in the arm's order, or None unless every joint has a finite one."""
+    """Return the efforts in the order of `joint_names`, (dof,), or None unless all are finite."""
     names, efforts = message.name, message.effort
     if len(efforts) != len(names):
         return None
@@ -131,7 +157,14 @@ def from_efforts(message: JointState, joint_names: list[str]) -> Vector | None:
 
 
 def to_diagnostics(node: Node, level: bytes, message: str, **values: object) -> DiagnosticArray:
-    """Return a report for /diagnostics, under the node's full name."""
+    """Return a report for /diagnostics, under the node's full name.
+
+    Args:
+        node: The node that reports.
+        level: `DiagnosticStatus.OK`, `WARN` or `ERROR`.
+        message: A sentence for the user.
+        **values: Each becomes a key and its text.
+    """
     status = DiagnosticStatus(
         level=level,
         name=f"{node.get_namespace().rstrip('/')}/{node.get_name()}",

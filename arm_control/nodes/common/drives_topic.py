@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
-from typing import NamedTuple
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -12,12 +10,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from arm_control.arrays import Vector
-from arm_control.controllers import Controller, Drives
-from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.controllers import Drives
+from arm_control.errors import ArmControlError
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import to_nanoseconds, to_stamp
 from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.common.stream_publisher import StreamPublisher
+from arm_control.supervision.handover.learned_drives import LearnedDrives
 
 _TOPIC = "drives"
 _POSITION = "unwrapped_position"
@@ -25,32 +24,8 @@ _POSITION = "unwrapped_position"
 _QUEUE = QoSProfile(depth=16, durability=qos.LATCHED.durability)
 
 
-class LearnedDrives(NamedTuple):
-    """What the controller in charge knew at the state with this `stamp`."""
-
-    run: str
-    stamp: int
-    q: Vector  # With the turns that continuous joints have made.
-    drives: Drives | None  # None if no controller has learned.
-    source: str  # Who has learned them, in words.
-
-
-def learns(controller: Controller) -> bool:
-    """Tell whether a controller's parameters let it use learned drives."""
-    return bool(controller.params.learn_drives and controller.params.disturbance_estimate)
-
-
-def give_drives(controller: Controller, learned: LearnedDrives | None) -> None:
-    """Let a controller go on from `learned`. It keeps its own drives if it refuses those."""
-    if learned is not None and learned.drives is not None and learns(controller):
-        try:
-            controller.drives = learned.drives
-        except ArmControlError as error:
-            warnings.warn(f"Ignoring the learned drives: {error}", ArmControlWarning, 2)
-
-
 class DrivesPublisher:
-    """Sends a status for each joint, as on /diagnostics."""
+    """Publishes `drives`, with a status for each joint as on /diagnostics."""
 
     def __init__(self, node: Node, joint_names: list[str]) -> None:
         self._publisher = StreamPublisher(node, DiagnosticArray, _TOPIC, qos.LATCHED)
@@ -76,10 +51,14 @@ class DrivesPublisher:
 
 
 class DrivesReader:
-    """Reads the topic only when asked."""
+    """Reads `drives` only when asked. A malformed message is logged and ignored.
+
+    Attributes:
+        statuses: Those of the newest message, one for each joint.
+    """
 
     def __init__(self, node: Node, joint_names: list[str]) -> None:
-        self.statuses: list[DiagnosticStatus] = []  # Those of the newest message.
+        self.statuses: list[DiagnosticStatus] = []
         self._subscription = PolledSubscription(node, DiagnosticArray, _TOPIC, _QUEUE)
         self._names = joint_names
         self._logger = node.get_logger()
@@ -87,9 +66,9 @@ class DrivesReader:
 
     def latest(self) -> LearnedDrives | None:
         """Return the newest that has come: the same object until a newer one does."""
-        heard = self._subscription.take_timed()
-        message, _ = max(reversed(heard), key=lambda each: each[1], default=(None, 0))
-        if message is not None:
+        by_time = {sent: message for message, sent in self._subscription.take_timed()}
+        if by_time:
+            message = by_time[max(by_time)]
             try:
                 self._learned = self._parse(message)
                 self.statuses = list(message.status)

@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from trajectory_msgs.msg import JointTrajectory
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import PointStamped, PoseStamped
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from arm_control.arrays import Array
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.motion import JointGoal, PointGoal, PoseGoal, TrajectoryGoal
 from arm_control.nodes.common.conversions import (
-    NANOSECONDS,
     from_pose,
     from_xyz,
     joint_order,
@@ -23,15 +24,54 @@ from arm_control.nodes.common.conversions import (
     to_pose,
     to_stamp,
 )
+from arm_control.supervision.goals.policy import GoalHeader
+from arm_control.supervision.states.state import NANOSECONDS
 from arm_control_interfaces.msg import Goal
 
 ArmGoal: TypeAlias = "JointGoal | PointGoal | PoseGoal | TrajectoryGoal | None"
+# The topic on which a client sends each type of request.
+GOAL_TOPICS = {
+    PointStamped: "target_point",
+    PoseStamped: "target_pose",
+    JointTrajectory: "joint_trajectory",
+}
+
+
+def to_request(
+    goal: JointGoal | PointGoal | PoseGoal | TrajectoryGoal, joint_names: list[str]
+) -> PointStamped | PoseStamped | JointTrajectory:
+    """Return the message by which a client asks for `goal`, on its one of `GOAL_TOPICS`."""
+    if isinstance(goal, PointGoal):
+        return PointStamped(point=to_point(goal.point))
+    if isinstance(goal, PoseGoal):
+        return PoseStamped(pose=to_pose(goal.pose))
+    if isinstance(goal, JointGoal):
+        point = JointTrajectoryPoint(positions=goal.q.tolist())
+        return JointTrajectory(joint_names=joint_names, points=[point])
+    points = []
+    for index, time in enumerate(goal.times):
+        sec, nanosec = divmod(round(float(time) * NANOSECONDS), NANOSECONDS)
+        point = JointTrajectoryPoint(time_from_start=Duration(sec=sec, nanosec=nanosec))
+        for name in ("positions", "velocities", "accelerations"):
+            if (table := getattr(goal, name)) is not None:
+                setattr(point, name, table[index].tolist())
+        points.append(point)
+    return JointTrajectory(joint_names=joint_names, points=points)
 
 
 def from_trajectory(
     message: JointTrajectory, joint_names: Sequence[str], now: int
 ) -> JointGoal | TrajectoryGoal:
-    """Return the goal that a user's trajectory means. Its `start` counts from the stamp `now`."""
+    """Return the goal that a user's trajectory means: a `JointGoal` for one point at time zero.
+
+    Args:
+        message: It must name every joint, in any order. A zero stamp means now.
+        joint_names: The arm's, in the order that the goal gets.
+        now: The stamp from which the goal's `start` counts, in ns.
+
+    Raises:
+        ArmControlError: If the trajectory is empty, malformed, or has already ended.
+    """
     if not message.points:
         raise ArmControlError("The trajectory has no points. To stop the arm, call hold.")
     order = joint_order(message.joint_names, joint_names)
@@ -66,9 +106,13 @@ def _table(message: JointTrajectory, field: str) -> Array:
 
 
 def to_goal_message(goal: ArmGoal, arm: Arm, now: int, limits: Limits | None = None) -> Goal:
-    """Return `goal` as a message stamped `now`, from which a trajectory's `start` counts.
+    """Return a goal as the message that is latched on `goal`, without its id and run.
 
-    Its `pose` is where the tip ends, with the joints stopped at the soft `limits`.
+    Args:
+        goal: What the arm should do. None is to hold.
+        arm: Gives the message's `pose`, which is where the tip ends.
+        now: The message's stamp in ns, from which a trajectory's `start` counts.
+        limits: The soft limits at which the joints stop. None: the arm's `planning_limits`.
     """
     message = Goal(kind=Goal.HOLD)
     message.header.stamp = to_stamp(now)
@@ -96,8 +140,23 @@ def _flat(values: Array | None) -> array.array[float]:
     return array.array("d", b"" if values is None else values.tobytes())
 
 
+def goal_header(message: Goal) -> GoalHeader:
+    """Return what a `GoalPolicy` needs to know of a goal."""
+    stamp = to_nanoseconds(message.header.stamp)
+    return GoalHeader(message.id, message.run, stamp, is_hold=message.kind == Goal.HOLD)
+
+
 def from_goal_message(message: Goal, joint_names: Sequence[str], origin: int) -> ArmGoal:
-    """Return the goal in `message`, for a controller whose time is zero at the stamp `origin`."""
+    """Return the goal in a message from `goal`, or None for a hold.
+
+    Args:
+        message: As `to_goal_message` makes it.
+        joint_names: The arm's, in the order that the goal gets.
+        origin: The stamp at which the controller's time is zero, in ns.
+
+    Raises:
+        ArmControlError: If the message is malformed, or is for other joints.
+    """
     if message.kind == Goal.HOLD:
         return None
     if message.kind == Goal.POINT:

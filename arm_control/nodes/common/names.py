@@ -7,6 +7,7 @@ import reprlib
 
 from arm_control.errors import ArmControlError
 
+NODE_SUFFIX = "_controller"  # After a controller's name, in that of its node.
 DEFAULT_STATE_TOPIC = "joint_states"
 AUTOMATIC_PREFIX = "auto"
 MAX_NAME_LENGTH = 200  # ROS takes 247 characters, with the namespace.
@@ -19,7 +20,11 @@ _OTHER_JOINT_STATE_TOPICS = ("joint_efforts", "controller_efforts", "display_joi
 
 
 def checked_namespace(namespace: str) -> str:
-    """Return a namespace without a slash at either end."""
+    """Return a namespace without a slash at either end.
+
+    Raises:
+        ArmControlError: If ROS would not take it.
+    """
     if not re.fullmatch(f"({_PATH})?", namespace.strip("/"), re.ASCII):
         raise ArmControlError(
             f"{namespace!r} is not a ROS namespace. Use letters, digits and underscores, "
@@ -29,7 +34,11 @@ def checked_namespace(namespace: str) -> str:
 
 
 def checked_state_topic(topic: str, namespace: str) -> str:
-    """Return the name of a topic that can carry the states of the nodes in `namespace`."""
+    """Return `topic`, if it can carry the states of the nodes in `namespace`.
+
+    Raises:
+        ArmControlError: If it is no topic's name, or the nodes write that topic themselves.
+    """
     if len(topic) > MAX_NAME_LENGTH or not re.fullmatch(f"/?{_PATH}", topic, re.ASCII):
         raise ArmControlError(
             f"state_topic {reprlib.repr(topic)} is not a topic's name. Use up to "
@@ -47,7 +56,15 @@ def namespace_prefix(namespace: str) -> str:
 
 
 def chosen_frame_prefix(choice: str, namespace: str) -> str:
-    """Return what the parameter `frame_prefix` puts before a link's name in TF."""
+    """Return what the parameter `frame_prefix` puts before a link's name in TF.
+
+    Args:
+        choice: The parameter's value: a prefix, "none", or "auto" for that of `namespace`.
+        namespace: The nodes' own.
+
+    Raises:
+        ArmControlError: If no frame's name can begin with `choice`.
+    """
     if choice == AUTOMATIC_PREFIX:
         return namespace_prefix(namespace)
     if len(choice) > MAX_NAME_LENGTH or not choice.isprintable() or " " in choice:

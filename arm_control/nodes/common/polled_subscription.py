@@ -21,7 +21,10 @@ class _NeverExecuted(ReentrantCallbackGroup):
 
 
 class PolledSubscription:
-    """A subscription whose messages wait in the middleware's queue until they are taken."""
+    """A subscription whose messages wait in the middleware's queue until they are taken.
+
+    The arguments are those of `Node.create_subscription`. The depth of `qos` is how many can wait.
+    """
 
     def __init__(self, node: Node, message_type: type, topic: str, qos: QoSProfile) -> None:
         self._node = node
@@ -33,7 +36,10 @@ class PolledSubscription:
 
     def take(self) -> list[Any]:
         """Return the waiting messages, oldest first."""
-        return [message for message, _ in self.take_timed()]
+        messages = []  # Not by way of `take_timed`, as the loops call this at each step.
+        while taken := self.handle.take_message(self._message_type, False):
+            messages.append(taken[0])
+        return messages
 
     def take_timed(self) -> list[tuple[Any, int]]:
         """Return the same, each with the wall time in ns at which it was sent, or zero."""

@@ -5,42 +5,36 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import PointStamped, PoseStamped, WrenchStamped
+from geometry_msgs.msg import WrenchStamped
 from rclpy.node import Node
 from std_msgs.msg import String
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from arm_control.model import Arm
 from arm_control.motion import Goal as ArmGoal
-from arm_control.motion import JointGoal, PointGoal, PoseGoal
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.conversions import (
-    NANOSECONDS,
-    from_xyz,
-    to_nanoseconds,
-    to_point,
-    to_pose,
-)
-from arm_control.nodes.common.joint_states import State, StateSampler
+from arm_control.nodes.common.conversions import from_xyz, to_nanoseconds
+from arm_control.nodes.common.goal_messages import GOAL_TOPICS, to_request
+from arm_control.nodes.common.joint_states import StateSampler
 from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.supervision.states.state import NANOSECONDS, State
 from arm_control.tasks.catalogue import SETTLING_TIME, Leg, wrench_of
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
 _NO_FORCE: tuple[float, ...] = (0.0, 0.0, 0.0)
-_GOAL_TOPICS = {
-    PointStamped: "target_point",
-    PoseStamped: "target_pose",
-    JointTrajectory: "joint_trajectory",
-}
 
 
 class RemoteArm:
-    """Sends the legs of a task, and follows what becomes of them. Call `update` for news."""
+    """Sends the legs of a task, and follows what becomes of them. Call `update` for news.
+
+    Attributes:
+        state: The arm's newest, or None before the first.
+        controller: The one in charge, or "".
+        goal: The message that is latched on `goal`.
+    """
 
     def __init__(self, node: Node, arm: Arm) -> None:
         self.state: State | None = None
-        self.controller = ""  # The one in charge.
+        self.controller = ""
         self.goal = Goal()
         self._status = ControllerStatus()
         self._replaced_id = 0
@@ -53,7 +47,7 @@ class RemoteArm:
         )
         self._publishers = {
             kind: node.create_publisher(kind, topic, qos.RELIABLE)
-            for kind, topic in _GOAL_TOPICS.items()
+            for kind, topic in GOAL_TOPICS.items()
         }
         self._pusher = node.create_publisher(WrenchStamped, "external_wrench", qos.RELIABLE)
         self._wanted_force = self._sent_force = _NO_FORCE
@@ -98,7 +92,7 @@ class RemoteArm:
 
     def send(self, goal: ArmGoal) -> None:
         """Publish a goal on the topic for its kind, and the push that goes with it."""
-        message = _to_request(goal, self._arm.joint_names)
+        message = to_request(goal, self._arm.joint_names)
         self._replaced_id = self.goal.id
         self._publishers[type(message)].publish(message)
         if self._wanted_force != self._sent_force:
@@ -138,24 +132,3 @@ class RemoteArm:
         planned = to_nanoseconds(self.goal.header.stamp) / NANOSECONDS + leg.duration
         settled = to_nanoseconds(status.arrival) / NANOSECONDS + SETTLING_TIME
         return self.time >= max(planned, settled)
-
-
-def _to_request(
-    goal: ArmGoal, joint_names: list[str]
-) -> PointStamped | PoseStamped | JointTrajectory:
-    if isinstance(goal, PointGoal):
-        return PointStamped(point=to_point(goal.point))
-    if isinstance(goal, PoseGoal):
-        return PoseStamped(pose=to_pose(goal.pose))
-    if isinstance(goal, JointGoal):
-        point = JointTrajectoryPoint(positions=goal.q.tolist())
-        return JointTrajectory(joint_names=joint_names, points=[point])
-    points = []
-    for index, time in enumerate(goal.times):
-        sec, nanosec = divmod(round(float(time) * NANOSECONDS), NANOSECONDS)
-        point = JointTrajectoryPoint(time_from_start=Duration(sec=sec, nanosec=nanosec))
-        for name in ("positions", "velocities", "accelerations"):
-            if (table := getattr(goal, name)) is not None:
-                setattr(point, name, table[index].tolist())
-        points.append(point)
-    return JointTrajectory(joint_names=joint_names, points=points)

@@ -1,20 +1,17 @@
-"""Telling a slow or paused simulator from a robot that has fallen silent."""
+"""`use_sim_time` and /clock, for nodes that take their time from the states."""
 
 from __future__ import annotations
-
-import time
 
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
-from arm_control.nodes.common.conversions import NANOSECONDS, to_nanoseconds
-from arm_control.nodes.common.joint_states import State
+from arm_control.nodes.common.conversions import to_nanoseconds
 from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.supervision.states.clocks import PlantClock
 
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_DAY_NS = 86_400 * NANOSECONDS
 
 
 def take_use_sim_time(node: Node) -> bool:
@@ -27,32 +24,16 @@ def take_use_sim_time(node: Node) -> bool:
     return given
 
 
-class SimClock:
-    """Reads /clock only when asked, and not at all without `use_sim_time`."""
+class SimClock(PlantClock):
+    """A `PlantClock` that reads /clock only when asked, and not at all without `use_sim_time`."""
 
     def __init__(self, node: Node, use_sim_time: bool) -> None:
-        self._subscription = (
-            PolledSubscription(node, Clock, "/clock", _NEWEST) if use_sim_time else None
-        )
+        super().__init__(self._latest if use_sim_time else None)
         self._now: int | None = None
+        if use_sim_time:
+            self._subscription = PolledSubscription(node, Clock, "/clock", _NEWEST)
 
-    def rules(self, state: State | None) -> bool:
-        """Tell whether timeouts count in simulated time, for a plant whose last state this is."""
-        if self._subscription is None:
-            return False
-        if self._now is not None or self._read() is not None:
-            return True
-        # No /clock, and stamps of today's date: a stray `use_sim_time` must not unguard a robot.
-        return state is None or abs(state.stamp - time.time_ns()) > _DAY_NS
-
-    def explains_silence(self, state: State | None, timeout: float) -> bool:
-        """Tell whether simulated time has gone on by less than `timeout` seconds since `state`."""
-        if state is None or not self.rules(state):
-            return False
-        now = self._read()
-        return now is None or now - state.stamp < timeout * NANOSECONDS
-
-    def _read(self) -> int | None:
-        for message in self._subscription.take() if self._subscription else ():
+    def _latest(self) -> int | None:
+        for message in self._subscription.take():
             self._now = to_nanoseconds(message.clock)
         return self._now

@@ -10,7 +10,8 @@ from rclpy.qos import QoSProfile
 class StreamPublisher:
     """A publisher whose failure is a lost message, and not the end of a control loop.
 
-    Fast DDS 3.2 fails now and then while a reliable subscriber has stopped reading.
+    Fast DDS 3.2 fails now and then while a reliable subscriber has stopped reading. The arguments
+    are those of `Node.create_publisher`.
     """
 
     def __init__(self, node: Node, message_type: type, topic: str, qos: QoSProfile) -> None:

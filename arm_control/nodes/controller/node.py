@@ -18,13 +18,14 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from arm_control.controllers import controller_class, make_controller
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.nodes.common.base import declare, load_arm, run_node, state_topic
+from arm_control.nodes.common.names import NODE_SUFFIX
 from arm_control.nodes.common.priority import priority_param
 from arm_control.nodes.common.sim_time import take_use_sim_time
-from arm_control.nodes.controller.control_loop import ControllerTopics, ControlLoop
+from arm_control.nodes.controller.control_loop import ControlLoop
 from arm_control.nodes.controller.runner import ControllerRunner
+from arm_control.nodes.controller.topics import ControllerTopics
 from arm_control.parameters import Parameters, param
 
-NODE_SUFFIX = "_controller"
 _ACTIVATION_TIMEOUT_S = 3.0
 
 
@@ -39,7 +40,14 @@ class ControllerNodeParams(Parameters):
 
 
 class ControllerNode(LifecycleNode):
-    """Inactive, it only keeps its compiled law. Active, it runs a `ControlLoop`."""
+    """Runs one law. Inactive, it only keeps it compiled. Active, it runs a `ControlLoop`.
+
+    Args:
+        name: A registered controller, such as "pd". The node is then called "pd_controller".
+
+    Raises:
+        ArmControlError: If there is no such controller, or a parameter or the robot is refused.
+    """
 
     _loop: ControlLoop | None = None  # For `destroy_node`, should `__init__` raise.
 

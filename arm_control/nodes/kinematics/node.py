@@ -22,8 +22,9 @@ from arm_control.nodes.common.conversions import (
     to_pose,
     to_twist,
 )
-from arm_control.nodes.common.joint_states import State, StateSampler
+from arm_control.nodes.common.joint_states import StateSampler
 from arm_control.nodes.common.polled_subscription import WaitSet
+from arm_control.supervision.states.state import State
 from arm_control_interfaces.srv import GetDynamics, GetJacobian, SolveIk
 
 # A client can find the service before this node has found the plant.

@@ -106,16 +106,16 @@ class SimulatorNode(Node):
         if self._failure:
             raise self._failure  # Only this thread can end the process.
         with self._loop.lock:
-            now, counters = time.monotonic(), self._loop.counters
-            steps, late, gap = counters.steps, counters.late, counters.recent_worst_gap
-            counters.recent_worst_gap = 0.0
+            now, pacer = time.monotonic(), self._loop.pacer
+            steps, late, gap = pacer.steps, pacer.late, pacer.worst_gap
+            pacer.worst_gap = 0.0
             behind = self._loop.behind
         then, steps_then = self._last_report
         self._last_report = (now, steps)
         self._worst_gap = max(self._worst_gap, gap)
-        if self._loop.paused:
+        if pacer.paused:
             level, message = DiagnosticStatus.OK, "Paused."
-        elif self._loop.commanded:
+        elif pacer.commanded:
             level, message = DiagnosticStatus.OK, "Running."
         else:
             level, message = DiagnosticStatus.WARN, "Holding the arm: no fresh joint_efforts."

@@ -10,10 +10,18 @@ from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 
-from arm_control.nodes.common.conversions import NANOSECONDS
+from arm_control.nodes.supervisor.goal_manager import GoalManager
+from arm_control.supervision.goals.outcome import Outcome, Verdict
+from arm_control_interfaces.msg import Goal
 
-# How long a goal waits for a controller to follow it: enough for a fallback to come in.
-ADOPTION_NS = 10 * NANOSECONDS
+
+def interruption(goals: GoalManager, goal: Goal, handle: ServerGoalHandle) -> Verdict | None:
+    """Return the verdict on an action whose `goal` is gone or was cancelled, and else None."""
+    if cause := goals.why_gone(goal):
+        return Verdict(Outcome.GOAL_GONE, cause)
+    if handle.is_cancel_requested:
+        return Verdict(Outcome.CANCELLED, "Cancelled. The arm holds.")
+    return None
 
 
 def serve_action(
@@ -22,9 +30,10 @@ def serve_action(
     name: str,
     pursue: Callable[[ServerGoalHandle], Awaitable[tuple[bool, Any]]],
 ) -> ActionServer:
-    """Serve an action. `pursue` returns whether the goal succeeded, and its result.
+    """Serve the action of the type `kind` under `name`, and return its server.
 
-    Every goal is accepted and a bad one then aborted, since a rejection cannot carry a reason.
+    `pursue` returns whether the goal succeeded, and its result. Every goal is accepted and a bad
+    one then aborted, since a rejection cannot carry a reason.
     """
 
     async def execute(handle: ServerGoalHandle) -> Any:

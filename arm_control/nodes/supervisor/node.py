@@ -16,20 +16,20 @@ from arm_control.model import LimitParams
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import declare, load_arm, run_node, steady_timer
 from arm_control.nodes.common.conversions import to_diagnostics
-from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader, LearnedDrives
+from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader
 from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.supervisor.controller_manager import ControllerManager
 from arm_control.nodes.supervisor.goal_manager import GoalManager
 from arm_control.nodes.supervisor.reach_server import ReachServer
 from arm_control.nodes.supervisor.trajectory_server import TrajectoryServer
 from arm_control.parameters import param
+from arm_control.supervision.handover.learned_drives import LearnedDrives, in_run_of
+from arm_control.supervision.handover.roster import Loss
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
-_CHECK_PERIOD_S = 0.05
+_TICK_S = 0.05
 _REPORT_PERIOD_S = 1.0
-_CHECKS_FOR_A_FALLBACK = 100
 _REGISTERED = tuple(controller_names())
-_HAND_GUIDED = "gravity_compensation"
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ class SupervisorParams(LimitParams):
 
 
 class SupervisorNode(Node):
-    """Its services are coroutines, so goals and faults are heard while a switch is under way."""
+    """Reports what happens to the goal's policy, and serves the goals and the switches.
+
+    Its services are coroutines, so goals and faults are heard while a switch is under way.
+    """
 
     def __init__(self) -> None:
         super().__init__("supervisor")
@@ -51,17 +54,16 @@ class SupervisorNode(Node):
         params = declare(self, SupervisorParams)
         names = list(dict.fromkeys([*params.controllers, params.controller]))
         self._goals = GoalManager(self, arm, params.limits_of(arm.limits))
+        self._plant, self._policy = self._goals.plant, self._goals.policy
         self._reach = ReachServer(self, arm, self._goals)
         self._trajectories = TrajectoryServer(self, arm, self._goals, self._learned)
         self._controllers = ControllerManager(
-            self, names, params.controller, self._on_fault, self._goals.is_paused
+            self, names, params.controller, self._on_loss, self._plant.is_paused
         )
         self._drives_in = DrivesReader(self, arm.joint_names)
         self._drives_out = DrivesPublisher(self, arm.joint_names)
         self._fault = ""
-        self._last_active = ""
         self._first = params.controller
-        self._orphan = 0, 0  # The goal of a lost controller, and the checks since.
         self._reported: tuple[object, ...] = ()
         self._next_report = 0.0
         self._diagnostics = StreamPublisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
@@ -73,40 +75,24 @@ class SupervisorNode(Node):
             (ListControllers, "list_controllers", self._on_list),
         ):
             self.create_service(kind, name, callback, callback_group=group)
-        steady_timer(self, _CHECK_PERIOD_S, self._check, callback_group=group)
+        steady_timer(self, _TICK_S, self._on_tick, callback_group=group)
 
-    async def _check(self) -> None:
+    async def _on_tick(self) -> None:
+        controllers, paused = self._controllers, self._plant.is_paused()
+        self._goals.apply(self._policy.tick(time.monotonic_ns(), bool(controllers.active), paused))
         self._goals.check()
-        self._drop_unfollowed_goal()
-        self._drop_orphaned_goal()
-        self._reach.check(self._controllers.status)
-        self._trajectories.check(self._controllers.status)
+        self._note_controller()
+        self._reach.check(controllers.heartbeat)
+        self._trajectories.check(controllers.heartbeat)
         self._report()
-        await self._controllers.check(self._goals.states_flow)
+        await controllers.check(self._plant.states_flow)
 
-    def _drop_unfollowed_goal(self) -> None:
-        """Keep the next controller from going back to a goal that this one has left."""
-        active, status = self._controllers.active, self._controllers.status
-        if active == _HAND_GUIDED and active != self._last_active:
-            self._goals.hold()
-        # With no goal of its own yet, this node answers for an earlier supervisor's.
-        elif (
-            status and status.dropped_goal_id and self._goals.goal.id in (0, status.dropped_goal_id)
-        ):
-            self._goals.hold(f"{active} gave it up. {status.warning.rstrip('.')}")
-        self._last_active = active
-
-    def _drop_orphaned_goal(self) -> None:
-        """Keep a controller that comes long after a loss from setting the arm off again."""
-        goal_id, checks = self._orphan
-        orphaned = goal_id and goal_id == self._goals.goal.id and not self._controllers.active
-        if orphaned and not self._goals.is_paused():
-            self._orphan = goal_id, checks + 1
-            if checks == _CHECKS_FOR_A_FALLBACK:
-                self._goals.hold("no controller has taken it over")
+    def _note_controller(self) -> None:
+        controllers = self._controllers
+        self._goals.apply(self._policy.controller_seen(controllers.active, controllers.heartbeat))
 
     def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._goals.hold()
+        self._goals.apply(self._policy.hold_requested())
         response.success, response.message = True, "The arm brakes and holds."
         return response
 
@@ -120,7 +106,7 @@ class SupervisorNode(Node):
             self.get_logger().warning(f"Did not switch: {error}")
         else:
             response.success, self._fault = True, ""
-            self._drop_unfollowed_goal()
+            self._note_controller()
         return response
 
     async def _on_list(
@@ -130,26 +116,21 @@ class SupervisorNode(Node):
         response.active = self._controllers.active
         return response
 
-    def _on_fault(self, name: str, cause: str, raised: bool) -> None:
-        self._fault = f"Lost {name}: {cause}"
+    def _on_loss(self, loss: Loss) -> None:
+        self._fault = f"Lost {loss.controller}: {loss.fault or 'it fell silent'}"
         self.get_logger().error(self._fault)
-        if raised:  # The goal may be the cause, and would then fell each fallback in turn.
-            self._goals.hold(f"{name} failed on it")
-        elif self._goals.has_just_woken:
-            self._goals.hold(f"{name} was lost during a stall")
-        self._orphan = self._goals.goal.id, 0
+        self._goals.apply(self._policy.controller_lost(loss.controller, raised=bool(loss.fault)))
         if learned := self._learned():  # What a process has latched ends with it.
             self._drives_out.publish(learned)
 
     def _learned(self) -> LearnedDrives | None:
-        learned, state = self._drives_in.latest(), self._goals.state
-        return learned if learned and state and learned.run == state.run else None
+        return in_run_of(self._plant.state, self._drives_in.latest())
 
     def _report(self) -> None:
         active, note = self._controllers.active, self._goals.note
-        warning = self._controllers.status.warning if self._controllers.status else ""
-        if not self._goals.states_flow:
-            level, message = DiagnosticStatus.ERROR, self._goals.no_states
+        warning = self._controllers.heartbeat.warning if self._controllers.heartbeat else ""
+        if not self._plant.states_flow:
+            level, message = DiagnosticStatus.ERROR, self._plant.no_states
         elif not active:
             level, message = DiagnosticStatus.ERROR, self._fault or self._why_none()
         elif self._fault:
@@ -160,7 +141,7 @@ class SupervisorNode(Node):
             level, message = DiagnosticStatus.WARN, f"{active} warns: {warning}"
         else:
             level, message = DiagnosticStatus.OK, f"{active} is in charge."
-        if self._goals.is_paused():
+        if self._plant.is_paused():
             message += " The simulator is paused."
         now = time.monotonic()
         if (message, active, note) != self._reported or now >= self._next_report:

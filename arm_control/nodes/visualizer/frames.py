@@ -40,7 +40,7 @@ class TransformPublisher:
         description.publish(String(data=xml))
 
     def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
-        """Publish the transform of every movable joint."""
+        """Publish the transform of every movable joint, from its position by name, in rad or m."""
         if not self._publisher.get_subscription_count():
             return
         for index, (joint, stamped) in enumerate(zip(self._joints, self._message.transforms)):
@@ -68,7 +68,7 @@ class DisplayStatePublisher:
         self._publisher = StreamPublisher(node, JointState, "display_joint_states", qos.STREAM_OUT)
 
     def publish(self, stamp: Time, positions: Mapping[str, float]) -> None:
-        """Publish the position of every movable joint."""
+        """Publish the position of every movable joint, given by name, in rad or m."""
         self._publisher.publish(
             JointState(
                 header=Header(stamp=stamp), name=list(positions), position=list(positions.values())

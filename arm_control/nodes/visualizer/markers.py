@@ -28,7 +28,13 @@ _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at
 
 
 class ArmMarkers:
-    """Keeps one marker of each kind, and changes them in place."""
+    """Keeps one marker of each kind, and changes them in place.
+
+    Args:
+        arm: The arm to draw for.
+        frame: The name of its base in TF.
+        limits: Those of the joints, which bound the workspace that is drawn.
+    """
 
     def __init__(self, arm: Arm, frame: str, limits: Limits) -> None:
         self._arm, self._frame, self._limits = arm, frame, limits
@@ -60,7 +66,7 @@ class ArmMarkers:
         self._name.text = name
 
     def show_arm(self, q: Vector) -> None:
-        """Move what follows the tip."""
+        """Move what follows the tip to where the positions `q`, (dof,), put it."""
         tip = self._arm.pose(q)[:3, 3]
         if np.linalg.norm(tip - self._last_point) > 0.004 * self._size:
             self._last_point = tip
@@ -85,7 +91,7 @@ class ArmMarkers:
         self._last_point = np.full(3, np.inf)
 
     def markers(self, *, everything: bool) -> list[Marker]:
-        """Return the markers that follow the tip, or all."""
+        """Return the markers that follow the tip, or with `everything` all of them."""
         _show(self._name, bool(self._name.text))
         moving = [self._trail, self._ellipsoid, self._name]
         return moving + [self._goal, self._axes, self._path, self._surface] * everything

@@ -16,11 +16,12 @@ from arm_control.model import LimitParams
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.common.conversions import to_stamp
-from arm_control.nodes.common.joint_states import State, StateSampler
+from arm_control.nodes.common.joint_states import StateSampler
 from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.visualizer.frames import DisplayStatePublisher, TransformPublisher
 from arm_control.nodes.visualizer.markers import ArmMarkers
 from arm_control.parameters import Parameters, param
+from arm_control.supervision.states.state import State
 from arm_control_interfaces.msg import Goal
 
 # RViz forgets its markers when it is reset, so even those that stand still are sent again.

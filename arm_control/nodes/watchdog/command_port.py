@@ -14,9 +14,10 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError
-from arm_control.nodes.common.conversions import NANOSECONDS, joint_order
+from arm_control.nodes.common.conversions import joint_order
 from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.common.stream_publisher import StreamPublisher
+from arm_control.supervision.states.state import NANOSECONDS
 
 # Reliable matches every subscriber. Only the newest command is worth sending again.
 _OUT = QoSProfile(depth=1)
@@ -26,7 +27,15 @@ _PARKED = "parked"  # In place of the sender, on the command with which a watchd
 
 
 def command_order(topic: str, joints: object, own: Sequence[str]) -> list[int] | None:
-    """Check `command_topic` and `command_joints`. Return the arm's index of each of the latter."""
+    """Check the parameters `command_topic` and `command_joints` against the arm's `own` joints.
+
+    Returns:
+        The arm's index of each of `joints`, or None if that is not set.
+
+    Raises:
+        ArmControlError: If `topic` is no topic's name, `joints` does not list each joint once,
+            or it is set without a topic of its own.
+    """
     try:
         validate_topic_name(topic)
     except InvalidTopicNameException:
@@ -47,7 +56,13 @@ def command_order(topic: str, joints: object, own: Sequence[str]) -> list[int] |
 
 
 class CommandPort:
-    """Sends a Float64MultiArray in the order of `joints` if that is given, else a JointState."""
+    """Sends a Float64MultiArray in the order of `joints` if that is given, else a JointState.
+
+    `command_order` checks the arguments, and says what it refuses.
+
+    Attributes:
+        another_has_parked: Whether the last command heard from another node was its final one.
+    """
 
     def __init__(self, node: Node, topic: str, joints: object, own: list[str]) -> None:
         self.another_has_parked = False
@@ -64,7 +79,13 @@ class CommandPort:
         self._publisher = StreamPublisher(node, type(self._message), topic, _OUT)
 
     def send(self, effort: Vector, stamp: int, parked: bool = False) -> None:
-        """Publish the efforts, given in the arm's order, that answer the state at `stamp`."""
+        """Publish a command.
+
+        Args:
+            effort: In the arm's order, (dof,), in N m or N.
+            stamp: That of the state which it answers, in ns.
+            parked: Mark it as the command with which the arm is left.
+        """
         message, sender = self._message, _PARKED if parked else self._sender
         if self._order is None:
             message.header.frame_id = sender

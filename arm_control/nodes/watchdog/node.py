@@ -22,14 +22,12 @@ from arm_control.nodes.common.priority import priority_param, realtime
 from arm_control.nodes.common.sim_time import SimClock, take_use_sim_time
 from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.watchdog.command_port import CommandPort
-from arm_control.nodes.watchdog.effort_limits import require_effort_limits
 from arm_control.nodes.watchdog.watch_loop import WatchLoop
 from arm_control.parameters import Parameters, param
+from arm_control.supervision.watchdog.command_monitor import BACKUP_DELAY, effective_timeout
+from arm_control.supervision.watchdog.effort_limits import require_effort_limits
 
 _REPORT_PERIOD_S = 0.25
-_SHORTEST_TIMEOUT = 2.5  # periods
-# The watchdog is silent while it waits for a controller, so its backup must wait longer.
-_BACKUP_DELAY = 1.4
 # The backup parks after the watchdog, and both must end before a launcher loses patience at 5 s.
 _PARKING_S = 2.5
 _JOINTS = ParameterDescriptor(
@@ -69,9 +67,8 @@ class WatchdogNode(Node):
         holder = Pd(arm, 1.0 / params.rate, **asdict(gains))
         holder.step(0.0, arm.home, 0 * arm.home)  # A first call is too slow for a takeover.
         holder.reset()
-        timeout = max(params.command_timeout, _SHORTEST_TIMEOUT / params.rate)
-        self._delay = _BACKUP_DELAY if params.backup else 1.0
-        self._loop = WatchLoop(self, port, holder, clock, timeout * self._delay, params.backup)
+        timeout = effective_timeout(params.command_timeout, params.rate, params.backup)
+        self._loop = WatchLoop(self, port, holder, clock, timeout, params.backup)
 
         self._drives = DrivesReader(self, arm.joint_names)
         self._diagnostics = StreamPublisher(self, DiagnosticArray, "/diagnostics", qos.RELIABLE)
@@ -95,7 +92,7 @@ class WatchdogNode(Node):
             with realtime(self._params.priority):
                 while self._running:
                     self._loop.run_once()
-                outcome = self._loop.park(_PARKING_S * self._delay)
+                outcome = self._loop.park(_PARKING_S * (BACKUP_DELAY if self._params.backup else 1))
         except Exception as error:
             self._failure = error
             return
@@ -107,14 +104,14 @@ class WatchdogNode(Node):
     def _report(self) -> None:
         if self._failure:
             raise self._failure  # Only this thread can end the process.
-        loop, backup = self._loop, self._params.backup
-        loop.learned = self._drives.latest()
-        if not loop.holding:
+        monitor, backup = self._loop.monitor, self._params.backup
+        self._loop.holder.learned = self._drives.latest()
+        if not monitor.holding:
             level, message = (
                 DiagnosticStatus.OK,
                 "Standing by." if backup else "Passing efforts on.",
             )
-        elif not loop.states_flow:
+        elif not monitor.states_flow:
             level, message = (
                 DiagnosticStatus.ERROR,
                 f"No {state_topic(self)} bring all the arm's joints.",
@@ -123,10 +120,10 @@ class WatchdogNode(Node):
             level, message = DiagnosticStatus.ERROR, "Holding the arm: the watchdog is silent."
         else:
             level, message = DiagnosticStatus.WARN, "Holding the arm: no controller answers."
-        if loop.holding and loop.state and loop.takeovers > self._takeovers:
-            self._takeovers = loop.takeovers
+        if monitor.holding and monitor.state and monitor.takeovers > self._takeovers:
+            self._takeovers = monitor.takeovers
             self.get_logger().warning(message)
-        if not backup and (rate := loop.rate_check.wrong_rate):
+        if not backup and (rate := monitor.rate_check.wrong_rate):
             self.get_logger().warning(
                 f"{state_topic(self)} come at {rate:.0f} Hz, but the controllers expect "
                 f"{self._params.rate:g} Hz. Set rate under /**.",
@@ -136,9 +133,9 @@ class WatchdogNode(Node):
             self,
             level,
             message,
-            steps=loop.steps,
-            late=loop.late,
-            takeovers=loop.takeovers,
+            steps=monitor.steps,
+            late=monitor.late,
+            takeovers=monitor.takeovers,
             wall_s=round(time.monotonic() - self._started, 6),
         )
         self._diagnostics.publish(report)

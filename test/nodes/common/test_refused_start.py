@@ -16,10 +16,10 @@ from arm_control.errors import ArmControlError
 @pytest.mark.parametrize(
     ("module", "name", "arguments"),
     [
-        ("nodes.controller", "ControllerNode", ["pd"]),
-        ("nodes.simulator", "SimulatorNode", []),
-        ("nodes.task_player", "TaskPlayer", []),
-        ("nodes.watchdog", "WatchdogNode", []),
+        ("nodes.controller.node", "ControllerNode", ["pd"]),
+        ("nodes.simulator.node", "SimulatorNode", []),
+        ("nodes.task_player.node", "TaskPlayer", []),
+        ("nodes.watchdog.node", "WatchdogNode", []),
         ("viewer.node", "ViewerNode", []),
     ],
 )

@@ -15,9 +15,10 @@ from support.ros_arm import STEP_NS, Tape, stamp_of
 
 from arm_control import Arm, JointGoal
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
+from arm_control.nodes.common.conversions import to_stamp
 from arm_control.nodes.common.goal_messages import to_goal_message
 from arm_control.simulation import Plant
+from arm_control.supervision.states.state import NANOSECONDS
 from arm_control_interfaces.msg import ControllerStatus
 
 RATE = 200

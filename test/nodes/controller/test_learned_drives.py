@@ -12,13 +12,14 @@ from support.ros import Graph
 from arm_control import Arm, make_controller
 from arm_control.controllers import Drives
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.conversions import NANOSECONDS, to_stamp
-from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader, LearnedDrives
-from arm_control.nodes.common.joint_states import State
+from arm_control.nodes.common.conversions import to_stamp
+from arm_control.nodes.common.drives_topic import DrivesPublisher, DrivesReader
 from arm_control.nodes.common.sim_time import SimClock
 from arm_control.nodes.controller.runner import ControllerRunner
 from arm_control.nodes.watchdog.command_port import CommandPort
 from arm_control.nodes.watchdog.watch_loop import WatchLoop
+from arm_control.supervision.handover.learned_drives import LearnedDrives
+from arm_control.supervision.states.state import NANOSECONDS, State
 
 DRIVES = Drives(np.array([0.5, 0.25]), np.array([2.0, 1.0]), np.array([3.0, 1.5]))
 LEARNED = LearnedDrives("run:a", 100 * NANOSECONDS, np.array([0.5, 1.0]), DRIVES, "Learned by osc.")
@@ -56,10 +57,12 @@ def test_the_watchdog_holds_with_them(graph, arm, run, learn_drives, taken):
     node, holder = graph.node, make_controller("pd", arm, learn_drives=learn_drives)
     port = CommandPort(node, "joint_efforts", None, arm.joint_names)
     loop = WatchLoop(node, port, holder, SimClock(node, False), 0.025, backup=False)
-    loop.learned = LEARNED
+    loop.holder.learned = LEARNED
     state = JointState(name=arm.joint_names, position=LEARNED.q.tolist(), velocity=[0.0, 0.0])
     state.header.frame_id, state.header.stamp = run, to_stamp(LEARNED.stamp)
-    graph.wait_for(lambda: graph.publish("joint_states", state) or loop.run_once() or loop.steps)
+    graph.wait_for(
+        lambda: graph.publish("joint_states", state) or loop.run_once() or loop.monitor.steps
+    )
     assert holder.drives.armature == pytest.approx(DRIVES.armature * taken)
 
 

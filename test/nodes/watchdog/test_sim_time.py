@@ -13,11 +13,9 @@ from support.ros_arm import ArmProbe, start_on_running_robot, trajectory
 from support.stand_in_robot import StandInSimulator
 
 from arm_control import Arm
-from arm_control.nodes.common.conversions import NANOSECONDS
-from arm_control.nodes.common.joint_states import State
 from arm_control.nodes.common.sim_time import SimClock
-from arm_control.nodes.watchdog.rate_check import RateCheck
 from arm_control.simulation import Plant, PlantParams
+from arm_control.supervision.states.state import NANOSECONDS, State
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
 RATE = 100
@@ -87,25 +85,3 @@ def test_a_stray_use_sim_time_does_not_excuse_the_silence_of_a_real_robot():
         assert not clock.explains_silence(state(time.time_ns()), 1.0)
         assert clock.explains_silence(state(5 * NANOSECONDS), 1.0)
         assert not SimClock(graph.node, use_sim_time=False).explains_silence(state(5), 1.0)
-
-
-def wrong_rate(gaps):
-    check = RateCheck(1000.0)
-    for gap in gaps:
-        check.add(gap)
-    return check.wrong_rate
-
-
-def test_a_busy_machine_is_not_taken_for_a_wrong_rate():
-    random = np.random.default_rng(0)
-    four_in_five_lost = random.geometric(0.2, 10_000) * 1e-3
-    stalls_and_catches_up = np.tile([0.0191, *[1e-4] * 9, 1e-3], 1000) * 11 / 21
-    assert not wrong_rate(four_in_five_lost)
-    assert not wrong_rate(stalls_and_catches_up)
-    assert not wrong_rate([1e-3, 5.0] * 100)
-
-
-@pytest.mark.parametrize("rate", [30, 500, 2000])
-def test_a_wrong_rate_is_found_despite_jitter(rate):
-    gaps = np.random.default_rng(0).normal(1, 0.05, 10_000) / rate
-    assert wrong_rate(gaps) == pytest.approx(rate, rel=0.03)

@@ -15,10 +15,16 @@ class RateCheck:
 
     A busy machine loses states, and makes a driver stall and then catch up. So the states are slow
     only if nearly every gap is long, and fast only if their mean is short.
+
+    Args:
+        rate: The rate that is expected, in Hz.
+
+    Attributes:
+        wrong_rate: The rate that was found instead, in Hz. Zero until one is.
     """
 
     def __init__(self, rate: float) -> None:
-        self.wrong_rate = 0.0  # Hz, once one has been found.
+        self.wrong_rate = 0.0
         self._period = 1.0 / rate
         self._gaps: list[float] = []
         self._seconds = 0.0

@@ -3,6 +3,7 @@
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
@@ -12,7 +13,7 @@ from rclpy.parameter import Parameter
 from support.ros import Graph
 
 from arm_control import ArmControlError
-from arm_control.nodes.supervisor.tolerances import Tolerances
+from arm_control.nodes.supervisor.constraints import Constraints
 
 NONE = math.inf
 
@@ -22,7 +23,7 @@ def declare():
     def declare(**values):
         given = [Parameter(f"constraints.{name}", value=value) for name, value in values.items()]
         node = rclpy.create_node("n", context=graph.node.context, parameter_overrides=given)
-        return node, Tolerances(node, ["a", "b"])
+        return node, Constraints(node, ["a", "b"])
 
     with Graph() as graph:
         yield declare
@@ -31,10 +32,10 @@ def declare():
 def test_zero_is_no_limit_in_a_parameter_and_the_default_in_a_goal(declare):
     values = {"a.trajectory": 0.2, "b.goal": 0, "stopped_velocity_tolerance": 1, "goal_time": 0.0}
     _, tolerances = declare(**values)
-    assert tolerances.on_path([]).tolist() == [[0.2, NONE], [NONE, NONE]]
-    assert tolerances.at_goal([]).tolist() == [[0.005, NONE], [1, 1]]
+    assert np.array(tolerances.on_path([])).tolist() == [[0.2, NONE], [NONE, NONE]]
+    assert np.array(tolerances.at_goal([])).tolist() == [[0.005, NONE], [1, 1]]
     own = SimpleNamespace(name="a", position=0.0, velocity=-1.0)
-    assert tolerances.at_goal([own]).tolist() == [[0.005, NONE], [NONE, 1]]
+    assert np.array(tolerances.at_goal([own])).tolist() == [[0.005, NONE], [NONE, 1]]
     assert [tolerances.goal_time(given) for given in (0, 2, -1)] == [NONE, 2, NONE]
 
 

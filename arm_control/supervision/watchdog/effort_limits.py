@@ -9,7 +9,11 @@ from arm_control.model import Arm, LimitParams
 
 
 def require_effort_limits(arm: Arm, params: LimitParams, node: str) -> None:
-    """Refuse an arm with a joint whose effort nothing bounds."""
+    """Check that the URDF of `arm`, or else `params`, bounds the effort of each joint.
+
+    Raises:
+        ArmControlError: If not. The message names the joints, and `node` as their owner.
+    """
     unbounded = np.flatnonzero(np.isinf(params.limits_of(arm.limits).effort))
     if unbounded.size:
         raise ArmControlError(
