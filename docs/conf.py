@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.util.nodes import make_refnode
 
 DOCS = Path(__file__).resolve().parent
 sys.path.insert(0, str(DOCS.parent))
@@ -23,7 +24,7 @@ release = ElementTree.parse(DOCS.parent / "package.xml").findtext("version")
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
-default_role = "code"
+default_role = "py:obj"  # A name in backticks is a link if the reference has it, and else code.
 
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
@@ -90,6 +91,18 @@ def _link_to_repository(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = _LINK.sub(replace, source[0])
 
 
+def _link_short_name(app: Sphinx, env: Any, reference: Any, text: Any) -> Any:
+    """Link a class, such as `Limits` or `Plant.step`, from whichever module names it."""
+    name, domain = reference["reftarget"], env.get_domain("py")
+    if reference.get("refdomain") != "py" or not name[:1].isupper():
+        return None
+    for full_name, entry in domain.objects.items():
+        if full_name.endswith(f".{name}"):
+            page = reference["refdoc"]
+            return make_refnode(app.builder, page, entry.docname, entry.node_id, text, full_name)
+    return None
+
+
 def _warn_of_missing_names(app: Sphinx, env: Any) -> None:
     documented = env.get_domain("py").objects
     for module in _PUBLIC_MODULES:
@@ -103,4 +116,5 @@ def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", _link_to_repository)
     app.connect("source-read", _add_contents)
+    app.connect("missing-reference", _link_short_name)
     app.connect("env-check-consistency", _warn_of_missing_names)

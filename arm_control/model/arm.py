@@ -194,8 +194,8 @@ class Arm:
             q: Joint positions, shape (n,) or (batch, n), in rad or m.
 
         Returns:
-            The tip's frame in the base's, shape (4, 4) or (batch, 4, 4). `pose[:3, :3]` is its
-            rotation, and `pose[:3, 3]` its position in m.
+            The tip's frame in the base's, shape (4, 4) or (batch, 4, 4).
+            `pose[:3, :3]` is its rotation, and `pose[:3, 3]` its position in m.
 
         Raises:
             ArmControlError: An argument has the wrong shape, or is not finite.

@@ -109,8 +109,8 @@ def estimate_derivative(
         seed: Of the draws: a whole number, a NumPy `Generator`, or None for fresh ones.
 
     Returns:
-        The derivative, with the function's shape and then an axis of n: (n,) for a number, and
-        (m, n) for m outputs.
+        The derivative, with the function's shape and then an axis of n. That is (n,) for a number,
+        and (m, n) for m outputs.
 
     Raises:
         ArmControlError: An argument is invalid, `step` is lost in rounding beside x, or the
