@@ -29,6 +29,7 @@ default_role = "py:obj"  # A name in backticks is a link if the reference has it
 autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # Shapes and units say more, and the docstrings give those.
+napoleon_attr_annotations = False
 napoleon_numpy_docstring = False
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 80
@@ -103,6 +104,13 @@ def _link_short_name(app: Sphinx, env: Any, reference: Any, text: Any) -> Any:
     return None
 
 
+def _skip_tuple_fields(
+    app: Sphinx, what: str, name: str, member: Any, skip: bool, options: Any
+) -> bool | None:
+    """Leave out Python's own text for a named tuple's fields. The class's docstring has them."""
+    return str(member.__doc__).startswith("Alias for field number") or None
+
+
 def _warn_of_missing_names(app: Sphinx, env: Any) -> None:
     documented = env.get_domain("py").objects
     for module in _PUBLIC_MODULES:
@@ -116,5 +124,6 @@ def setup(app: Sphinx) -> None:
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", _link_to_repository)
     app.connect("source-read", _add_contents)
+    app.connect("autodoc-skip-member", _skip_tuple_fields)
     app.connect("missing-reference", _link_short_name)
     app.connect("env-check-consistency", _warn_of_missing_names)

@@ -401,7 +401,7 @@ class Arm:
             seed: Of the restarts: a whole number, 0 or more.
 
         Returns:
-            The `IkSolution`. A target that is out of reach is no error: `reached` is then false,
+            The `IkSolution`. A target that is out of reach is no error. `reached` is then false,
             and `q` is the nearest miss, with position ahead of orientation.
 
         Raises:
