@@ -38,7 +38,7 @@ setup(
     license=manifest.findtext("license"),
     python_requires=">=3.10",
     packages=find_packages(str(ROOT), include=["arm_control", "arm_control.*"]),
-    package_data={"arm_control.codegen": ["*.c", "*.h"]},
+    package_data={"arm_control.codegen": ["c/*.c", "c/*.h"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/arm_control"]),
         ("share/arm_control", ["package.xml"]),

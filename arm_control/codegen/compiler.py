@@ -55,7 +55,7 @@ def widest_lanes() -> int:
 
 
 def source_file(name: str) -> str:
-    """Return the text of one of the files beside this module."""
+    """Return the text of a file, by its path from the folder of this module."""
     return (_HERE / name).read_text(encoding="utf-8")
 
 
@@ -102,7 +102,7 @@ class Compiler:
             raise CompileError(f"{self._command[0]} failed: {cause[:300]}")
 
     def _build_boundary(self) -> ModuleType:
-        source = source_file("boundary.c")
+        source = source_file("c/boundary.c")
         folders = (sysconfig.get_path("include"), sysconfig.get_path("platinclude"))
         flags = ["-O2", "-ftree-vectorize", *(f"-I{path}" for path in (*folders, np.get_include()))]
         key = self._key(source, [sys.version, np.__version__, sys.abiflags])

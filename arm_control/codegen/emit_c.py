@@ -1,6 +1,6 @@
 """Write a trace as C.
 
-The same text serves one sample and a sample per SIMD lane: `prelude.h` makes `real` a double or
+The same text serves one sample and a sample per SIMD lane: `c/prelude.h` makes `real` a double or
 a vector of them. Only numbers and generated names are written, never a user's text.
 """
 

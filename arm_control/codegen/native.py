@@ -90,5 +90,5 @@ class Native:
         self, identity: str, write: Callable[[], str], name: str, lanes: int, looped: bool
     ) -> Entry:
         top = f"#define LANES {lanes}\n#define WIDTH {self.compiler.lanes}\n"
-        top += _header("prelude.h") + (_header("dense.h") if looped else "")
+        top += _header("c/prelude.h") + (_header("c/dense.h") if looped else "")
         return Entry(*self.compiler.load(top + identity, lambda: top + write(), name, looped))

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-_LEAF, _ABSENT = -1, -2  # as in boundary.c
+_LEAF, _ABSENT = -1, -2  # as in c/boundary.c
 
 
 def record(kind: Any, shape: Any = None, /, **shapes: Any) -> Any:
@@ -79,7 +79,7 @@ class Structure:
             yield name
 
     def outline(self) -> Iterator[tuple[int, Any]]:
-        """Yield what boundary.c needs of each part, depth first: its length, and its type."""
+        """Yield what c/boundary.c needs of each part, depth first: its length, and its type."""
         yield len(self.fields) if self.kind else _ABSENT if self.is_absent else _LEAF, self.kind
         for field in self.fields:
             yield from field.outline()
