@@ -1,4 +1,9 @@
-"""Find out under which names a robot that is already running publishes its frames."""
+"""Find out under which names a robot that is already running publishes its frames.
+
+It listens on /tf and /tf_static, and on both in the namespace. Where several arms have the same
+links, the prefix that matches the namespace wins, and then the empty one. Failing that, a warning
+lists them. A robot that publishes no TF gets no prefix.
+"""
 
 from __future__ import annotations
 

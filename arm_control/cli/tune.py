@@ -61,6 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Search, score the best gains on other targets, and write them.
 
+    By default the file is named after the study, with `_` for anything but letters, digits and
+    `-`. The report warns if the result misses a held-out target, or takes over 10% more effort.
+
     Raises:
         ArmControlError: If a flag is refused, or Optuna is missing.
         RunFailedError: If even the best gains diverge.

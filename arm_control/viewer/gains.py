@@ -1,4 +1,7 @@
-"""Sliders for the gains of the controller in charge, through its parameter services."""
+"""Sliders for the gains of the controller in charge, through its parameter services.
+
+A slider grows if `ros2 param set` goes beyond its end.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The triangles of a mesh file that a URDF names. No other file is opened, not even a texture."""
+"""The triangles of a mesh file that a URDF names. No other file is opened, not even a texture.
+
+A DAE keeps its own colours, and other meshes take the URDF's. MTL files are not read.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The `viewer` node: a page that shows the arm and steers it, as any other client could."""
+"""The `viewer` node: a page that shows the arm and steers it, as any other client could.
+
+It uses only the public interface: `joint_states`, which it reads at `display_rate`, `goal`,
+`active_controller`, /diagnostics, `target_point`, `external_wrench`, `hold`, and the controllers'
+services and parameters.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The last seconds of the tip's error and of the joints' efforts."""
+"""The last seconds of the tip's error and of the joints' efforts.
+
+They hold 8 s of the plant's time, sampled at `display_rate`, so they miss shorter spikes.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The robot in the scene: its URDF's shapes, and a skeleton for the links that lack theirs."""
+"""The robot in the scene: its URDF's shapes, and a skeleton for the links that lack theirs.
+
+One warning counts the meshes that cannot be read, and explains the first.
+"""
 
 from __future__ import annotations
 

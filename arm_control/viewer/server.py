@@ -1,4 +1,8 @@
-"""Viser's server, kept to its own page, with the user's input handed to the node's thread."""
+"""Viser's server, kept to its own page, with the user's input handed to the node's thread.
+
+It refuses connections from other sites' pages, and serves no file but Viser's page and the
+meshes' triangles.
+"""
 
 from __future__ import annotations
 

@@ -34,6 +34,8 @@ class StateAssembler(StateBuilder):
 class StateSampler:
     """Reads the node's state topic only when asked, so a slow consumer does not pay for 1 kHz.
 
+    A state may be split over up to 16 messages. Whatever has to be ignored is named in a warning.
+
     Attributes:
         subscription: To wait on, or to close.
     """

@@ -3,6 +3,12 @@
 To send a message there, a process takes a lock in the receiver's port. A node that is frozen or
 killed while it holds that lock blocks all who write to the port, the plant among them. UDP has no
 such lock, and peers that do use shared memory fall back to it by themselves.
+
+Between two bare rclpy nodes at 1 kHz, stopping the subscriber at a random moment blocked the
+publisher for over 0.3 s in 70 of 3000 tries through shared memory, and in none of 3000 over UDP.
+
+ROS_AUTOMATIC_DISCOVERY_RANGE, ROS_STATIC_PEERS and ROS_LOCALHOST_ONLY keep their meaning. Other
+middleware is left alone.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""An active controller's loop: listen, take the arm over, answer its states, hand it on."""
+"""An active controller's loop: listen, take the arm over, answer its states, hand it on.
+
+A law that never returns counts as frozen. About 10 s after it is deactivated, its process exits
+with status 1. Each warning of a law is logged at most once in 5 s.
+"""
 
 from __future__ import annotations
 

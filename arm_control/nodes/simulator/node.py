@@ -1,4 +1,11 @@
-"""The simulator node: a plant behind the topics of a real arm."""
+"""The simulator node: a plant behind the topics of a real arm.
+
+A wrench that makes the simulation diverge is logged and dropped, and the simulator resets.
+
+The counts on /diagnostics are read together. So between two reports the rate is Δsteps / Δwall_s,
+the late fraction is Δlate / Δsteps, and the worst gap is the largest `recent_worst_gap_s`. `late`
+counts from the first effort on.
+"""
 
 from __future__ import annotations
 

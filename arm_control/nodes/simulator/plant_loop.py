@@ -1,4 +1,12 @@
-"""The simulator's loop: read the effort, step the plant, publish the state, keep the pace."""
+"""The simulator's loop: read the effort, step the plant, publish the state, keep the pace.
+
+An effort that lacks a joint or is not finite counts as none. Lockstep never runs faster than real
+time, and sends a state again if it is unanswered for 20 ms. A paused simulator repeats its state
+too, so that late subscribers see the arm and controllers can be switched.
+
+Stamps are exactly one step apart. Only in real time, and without `publish_clock`, they jump forward
+to the wall clock after a pause or a stall of over a second. A shorter stall is caught up on.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The robot's URDF, rewritten so that RViz draws it as its author meant."""
+"""The robot's URDF, rewritten so that RViz draws it as its author meant.
+
+Meshes and textures get file:// URLs. Links that are added are called LINK_visual_2, and so on.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The markers that RViz draws around the arm, sized to its reach."""
+"""The markers that RViz draws around the arm, sized to its reach.
+
+Their namespaces are `goal`, `goal_axes`, `goal_path`, `trail` (the tip's last 200 points, which a
+reset clears), `manipulability`, `controller` (its name, above the tip) and `workspace`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""The watchdog node: stands between the controllers and a robot that keeps its last command."""
+"""The watchdog node: stands between the controllers and a robot that keeps its last command.
+
+It passes on no effort that is not finite, lacks a joint, or answers a state older than the timeout.
+On /diagnostics it reports `steps` (states heard), `late` (those not answered before the next),
+`takeovers`, and `wall_s` (the seconds since it started).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""How well the arm follows a trajectory, and when it has succeeded or failed."""
+"""How well the arm follows a trajectory, and when it has succeeded or failed.
+
+Positions and velocities are checked, and accelerations are not. A continuous joint is compared
+modulo a turn. By default, a single point without a time gets 1.5 times as long as the move that is
+planned for it, and at least 0.4 s.
+"""
 
 from __future__ import annotations
 

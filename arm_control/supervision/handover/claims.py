@@ -1,4 +1,11 @@
-"""How controllers settle among themselves which of them has the arm."""
+"""How controllers settle among themselves which of them has the arm.
+
+The later claim wins. A controller that thaws listens for 0.15 s before it answers. It stands down
+if another has the arm, and in any case after a stall of 5 s. It can then be switched in again.
+
+In lockstep, exactly one controller answers each state of a switch. In real time the new one's
+first answers can be late while it plans, and the plant keeps the last effort meanwhile.
+"""
 
 from __future__ import annotations
 

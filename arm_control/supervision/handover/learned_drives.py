@@ -1,4 +1,9 @@
-"""What one controller has learned of the arm, and when another may go on from it."""
+"""What one controller has learned of the arm, and when another may go on from it.
+
+A controller or watchdog with `learn_drives` or `disturbance_estimate` off does not use the drives,
+and such a controller passes them on unchanged. They survive a jump in time, but not a new run,
+and nor does the count of turns. They are not saved when the nodes end.
+"""
 
 from __future__ import annotations
 

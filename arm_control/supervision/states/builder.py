@@ -1,4 +1,10 @@
-"""Whole states of the arm, from whatever a driver reports."""
+"""Whole states of the arm, from whatever a driver reports.
+
+A state may be split over reports whose stamps are within 0.1 s, and a joint that stays away is
+named as the `problem`. With no stamps, a missing velocity is a mean over 10 ms, and as noisy as
+the sending is uneven. A stamp that goes back by under 0.1 s is ignored, unless the next follows
+on from it: then the clock was set back, and a controller plans afresh from its last effort.
+"""
 
 from __future__ import annotations
 

@@ -45,6 +45,9 @@ class RunClock:
 class PlantClock:
     """Tells a slow or paused simulator from a robot that has fallen silent.
 
+    States that stop while simulated time runs on are a fault, as on a robot. The controllers'
+    heartbeats keep to the wall clock either way.
+
     Args:
         read: Returns simulated time in ns, or None while none has been heard. Without `read`,
             the plant keeps wall time.

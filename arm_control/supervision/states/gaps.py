@@ -1,4 +1,9 @@
-"""What a gap between two states means, and when the states have stopped."""
+"""What a gap between two states means, and when the states have stopped.
+
+After a jump of over 0.1 s a controller plans afresh: from its last effort if the plant stood still
+meanwhile, and else from the effort that holds the arm. After a shorter one of over five steps, it
+plans afresh from its last effort if the arm is not where its speed would have taken it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""When the watchdog must hold the arm, because others have stopped commanding it."""
+"""When the watchdog must hold the arm, because others have stopped commanding it.
+
+The backup takes over after 1.4 times the timeout, and up to 5 ms more since it polls. A watchdog
+that thaws over 0.1 s past its timeout holds the arm and dismisses the controller, which after
+about a second of that has dropped its goal.
+"""
 
 from __future__ import annotations
 
