@@ -5,17 +5,41 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def test_the_parameter_tables_are_up_to_date():
-    script = runpy.run_path(str(ROOT / "docs" / "write_tables.py"))
-    written = script["PAGE"].read_text(encoding="utf-8")
-    assert written == script["page"](), "Run: python docs/write_tables.py"
+def test_the_generated_pages_are_up_to_date():
+    pages = runpy.run_path(str(ROOT / "docs" / "write_tables.py"))["pages"]()
+    assert pages
+    for path, text in pages.items():
+        assert path.read_text(encoding="utf-8") == text, "Run: python docs/write_tables.py"
 
 
-def test_the_first_example_of_the_controllers_page_arrives(capsys):
-    text = (ROOT / "docs" / "reference" / "controllers.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(("width", "column"), [("AVX2", 3), ("AVX-512", 4)])
+def test_the_readmes_ratios_are_those_of_the_page_on_speed(width, column):
+    page = (ROOT / "docs" / "reference" / "speed.md").read_text(encoding="utf-8")
+    section = page.split(f"### With {width}\n")[1].split("\n#")[0]
+    on_panda = re.findall(r"^\| (.*?) \| (\w+).*\*\*([\d.]+)×\*\* \|$", section, re.MULTILINE)
+    measured = {(work, peer): float(ratio) for work, peer, ratio in on_panda}
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    table = readme.split("## Speed")[1].split("\n#")[0]
+    rows = [[cell.strip() for cell in row.split("|")] for row in re.findall(r"\n\| .*", table)]
+    assert rows[0][column] == f"with {width}"
+    claimed = {(row[1], row[2]): row[column] for row in rows[1:] if row[column] != "not measured"}
+    assert claimed
+    for key, ratio in claimed.items():
+        assert float(ratio) == pytest.approx(measured[key], rel=0.02), key
+
+
+def test_the_readmes_example_gives_an_effort():
+    names = {}
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), names)
+    assert names["u"].shape == (3,)
+
+
+def test_the_first_example_of_the_librarys_page_arrives(capsys):
+    text = (ROOT / "docs" / "how-to" / "python.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), {})
     assert list(map(float, capsys.readouterr().out.strip("[]\n").split())) == [1, 0, 2]
 

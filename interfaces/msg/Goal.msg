@@ -15,6 +15,7 @@ string run
 uint8 kind
 
 # Where the tip is to end, for every kind but HOLD. A POINT has no orientation.
+# A joint that is sent past a soft limit counts as stopped there.
 geometry_msgs/Pose pose
 
 # JOINT has one row of positions. TRAJECTORY has a row for each time, in seconds from `start`;
