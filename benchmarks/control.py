@@ -10,7 +10,9 @@ from scipy.linalg import solve_discrete_are
 from arm_control import make_controller
 from arm_control.arrays import Vector
 from arm_control.controllers import Reference
-from arm_control.controllers.ilqr.solver import Problem, Solver
+from arm_control.controllers.ilqr.problem import Bounds, Error, Policy, Problem, Terms
+from arm_control.controllers.ilqr.solver import Solver
+from arm_control.numerics.sampling import random_signs
 from arm_control.stepwise import finish
 from benchmarks.harness import Contender, Race
 from benchmarks.robots import Subject
@@ -60,7 +62,8 @@ def spsa_step(subject: Subject) -> Race:
     controller, ours, q, qd = _disturbed(subject, "spsa")
     arm, model, params = subject.arm, subject.pinocchio, controller.params
     data, frame, h = model.createData(), model.getFrameId(arm.tip), params.look_ahead
-    signs, rest = controller._signs[2], np.zeros(arm.dof)  # the draws of its second tick
+    rng, rest = np.random.default_rng(controller.seed), np.zeros(arm.dof)
+    signs = random_signs(rng, 3, max(10, arm.dof), arm.dof)[2]  # the draws of its second tick
 
     def tip(q: Vector) -> Vector:
         pinocchio.forwardKinematics(model, data, q)
@@ -106,14 +109,16 @@ def ilqr_solve(subject: Subject) -> Race:
 def _our_ilqr(subject: Subject, target: Vector, guess: Vector) -> Callable[[int], float]:
     arm, n = subject.arm, subject.arm.dof
     solver = Solver(arm, KNOT_TIME)
-    weights = np.tile(np.repeat([*_RUNNING, 0, 0, 0], n) * KNOT_TIME, (KNOTS + 1, 1))
-    weights[-1, : 2 * n] = np.repeat(_FINAL, n)
-    far = np.full(3 * n, np.inf)
-    problem = Problem(Reference.at_rest(target), -far, far, weights, np.zeros(n))
-    start = np.concatenate([arm.home - target, np.zeros(n)])
+    zeros, far = np.zeros(n), np.full(n, np.inf)
+    position, speed, effort = (np.full((KNOTS + 1, n), weight * KNOT_TIME) for weight in _RUNNING)
+    position[-1], speed[-1] = _FINAL
+    weights = Terms(position, speed, effort, zeros, zeros, zeros)
+    bounds = Bounds(-far, far, far, -far, far)
+    problem = Problem(Reference.at_rest(target), bounds, weights, zeros, zeros)
+    start = Error(arm.home - target, zeros)
 
     def solve(iterations: int) -> float:
-        plan = solver.roll_out(problem, start, start, guess, np.zeros((n, 2 * n)))
+        plan = solver.roll_out(problem, start, Policy(start, guess, np.zeros((n, 2 * n))))
         for _ in range(iterations):
             plan = finish(solver.improve(problem, plan))
         return plan.cost

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from arm_control.arrays import Vector
-from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.controllers.base import Controller, ControllerParams, LawTraits, State
 from arm_control.motion import Reference
 from arm_control.parameters import PerJoint, param
 
@@ -31,17 +31,6 @@ class GravityCompensation(Controller):
         """One call of inverse dynamics."""
         return 1
 
-    def reference(self, t: float) -> Reference:
-        """Return the last measured pose: wherever the arm is, it is meant to be."""
-        return self._here
-
-    def restart(self) -> None:
-        """Forget the last measured pose."""
-        self._here = Reference.at_rest(self._zeros)
-
-    def _follow(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
-        self._here = Reference(q, self._zeros, self._zeros)
-        return self._here
-
-    def _compensates(self) -> tuple[bool, bool]:
-        return False, False
+    def law_traits(self) -> LawTraits:
+        """Say that the arm is meant to be wherever it is pushed."""
+        return LawTraits(takes_goals=False, expects_contact=True)

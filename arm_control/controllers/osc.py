@@ -4,19 +4,18 @@
 
 With J̄ = M⁻¹ Jᵀ Λ, that is inverse dynamics of q̈ = a₀ + J̄ (ẍ − J̇ q̇ − J a₀): the null-space
 acceleration a₀, corrected for what it leaves undone at the tip. Near a singularity Λ is damped,
-and a₀ takes over the direction that is lost.
+and a₀ takes over the direction that is lost. By default the axes are `Arm.axes`.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.codegen import largest, maximum, minimum, solve_positive
-from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.controllers.base import Controller, ControllerParams, LawTraits, State
 from arm_control.model import AXES, axis_rows
 from arm_control.model.geometry import pose_error
 from arm_control.motion import Reference
@@ -72,8 +71,8 @@ class Osc(Controller):
         whole, mass = np.asarray(arm.jacobian(state.q)), arm.mass_matrix(state.q)
         inverse = solve_positive(mass, np.eye(arm.dof))
         posture = self._posture(state, reference, inverse)
-        pose, twist, drift = arm.kernels.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
-        target, target_twist, target_acceleration = arm.kernels.tip_motion(*reference)
+        pose, twist, drift = arm.tip_motion(state.q, state.qd, posture)  # J̇ q̇ + J a₀
+        target, target_twist, target_acceleration = arm.tip_motion(*reference)
         wanted = (
             target_acceleration
             + params.kp * pose_error(target, pose)
@@ -94,6 +93,20 @@ class Osc(Controller):
         """The mass matrix, and inverse dynamics."""
         return 2
 
+    def prepare_law(self) -> None:
+        """Find the rows of the Jacobian to control."""
+        self._rows = axis_rows(self.params.axes or self.arm.axes)
+
+    def law_traits(self) -> LawTraits:
+        """Say what the law controls. What the tip presses on pushes back, and that is no fault."""
+        params = self.params
+        return LawTraits(
+            closing_rate=params.kp / max(params.kv, 1e-3),
+            holds_reference=params.posture_kp > 0,
+            expects_contact=any(params.wrench),
+            axes=params.axes,
+        )
+
     def _posture(self, state: State, reference: Reference, inverse_mass: Array) -> Vector:
         """Return a₀. A margin gives way to the reference, so that any goal can be reached."""
         params, q = self.params, state.q
@@ -110,16 +123,3 @@ class Osc(Controller):
             + params.posture_kv * (reference.qd - state.qd)
             + inverse_mass @ effort
         )
-
-    def _prepare(self) -> None:
-        self._rows = axis_rows(self.params.axes or self.arm.axes)
-        self._guide.task_rows = self._rows if self.params.axes else None
-        super()._prepare()
-
-    def _closing_rate(self, params: Any) -> Any:
-        return params.kp / max(params.kv, 1e-3)
-
-    def _compensates(self) -> tuple[bool, bool]:
-        # What the tip presses on pushes back, and the estimate would fight that.
-        free = not any(self.params.wrench)
-        return free, free and self.params.posture_kp > 0

@@ -6,12 +6,11 @@ u = M (q̈* + kp (q* − q) + kv (q̇* − q̇)) + g
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.controllers.base import Controller, ControllerParams, State
+from arm_control.controllers.base import Controller, ControllerParams, LawTraits, State
 from arm_control.motion import Reference
 from arm_control.parameters import PerJoint, param
 
@@ -52,5 +51,6 @@ class Pd(Controller):
         speed = state.qd if self.params.coriolis else 0 * state.qd
         return self.arm.inverse_dynamics(state.q, speed, acceleration)
 
-    def _closing_rate(self, params: Any) -> Any:
-        return params.kp / np.maximum(params.kv, 1e-3)
+    def law_traits(self) -> LawTraits:
+        """Say how quickly the spring closes an error."""
+        return LawTraits(closing_rate=np.divide(self.params.kp, np.maximum(self.params.kv, 1e-3)))

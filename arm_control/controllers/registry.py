@@ -17,7 +17,7 @@ _BUILT_IN = {
     "pd": "pd:Pd",
     "osc": "osc:Osc",
     "lqr": "lqr:Lqr",
-    "ilqr": "ilqr.controller:Ilqr",
+    "ilqr": "ilqr.law:Ilqr",
     "spsa": "search.spsa:Spsa",
     "fdsa": "search.fdsa:Fdsa",
     "gravity_compensation": "gravity_compensation:GravityCompensation",
@@ -34,12 +34,28 @@ def _entries() -> dict[str, EntryPoint]:
 
 
 def controller_names() -> list[str]:
-    """Return the name of every controller that is installed, ours first."""
+    """List the controllers that are installed.
+
+    Another package adds one with an entry point in the group `arm_control.controllers`.
+
+    Returns:
+        The name of each, ours first.
+    """
     return list(_entries())
 
 
 def controller_class(name: str) -> type[Controller]:
-    """Return the class of the controller called `name`."""
+    """Find a controller's class, to read its `Params` or to subclass it.
+
+    Args:
+        name: One of `controller_names()`.
+
+    Returns:
+        A subclass of `Controller`.
+
+    Raises:
+        ArmControlError: There is no such controller, or its package does not load.
+    """
     entry = _entries().get(name) if isinstance(name, str) else None
     if entry is None:
         raise ArmControlError(f"There is no controller {name!r}. {suggest(name, _entries())}")
@@ -57,5 +73,32 @@ def controller_class(name: str) -> type[Controller]:
 def make_controller(
     name: str, arm: Arm, dt: float = 0.001, seed: int = 0, **params: Any
 ) -> Controller:
-    """Return a controller that is compiled and ready. Other keywords are its parameters."""
+    """Make a controller by name.
+
+    The first one for an arm takes a few seconds to compile. Later ones come from the cache.
+
+    Args:
+        name: `pd`, `osc`, `lqr`, `ilqr`, `spsa`, `fdsa`, `gravity_compensation`, or another of
+            `controller_names()`.
+        arm: The model of the arm.
+        dt: The period of the loop in s, above 0 and at most 1.
+        seed: Of all its random draws: a whole number, 0 or more.
+        **params: Its parameters. `spsa`, `fdsa` and `ilqr` also take a function `cost`, and
+            `spsa`, `fdsa` and `lqr` a black box `plant`.
+
+    Returns:
+        The controller, compiled and ready. It holds the arm until it is given a goal.
+
+    Raises:
+        ArmControlError: The name or a parameter is unknown, a value is out of range, or the arm
+            has no masses.
+
+    Example:
+        >>> from arm_control import Arm, JointGoal, make_controller
+        >>> arm = Arm.from_urdf("two_link")
+        >>> controller = make_controller("pd", arm, kp=200)
+        >>> controller.set_goal(JointGoal([0.5, 1.0]))
+        >>> controller.step(0.0, arm.home, [0.0, 0.0]).shape
+        (2,)
+    """
     return controller_class(name)(arm, dt=dt, seed=seed, **params)

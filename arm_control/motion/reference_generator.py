@@ -23,8 +23,9 @@ from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.turns import shifted_to, short_way
 from arm_control.stepwise import Job, Stepwise
 
-# Finds a way from rest at one pose to another, where the motors cannot simply lift the arm.
-SwingPlanner: TypeAlias = Callable[[Vector, Vector], Stepwise["TrajectoryGoal | None"]]
+# Finds a way from rest at one pose to another, where the motors cannot simply lift the arm. Its
+# third argument is the armature beyond the URDF's.
+SwingPlanner: TypeAlias = Callable[[Vector, Vector, Vector], Stepwise["TrajectoryGoal | None"]]
 
 _RESTART_ERROR = 0.2  # rad from the reference, past which a new goal starts from the measured state
 _HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
@@ -32,14 +33,29 @@ _WAYPOINTS_TRIED = 60
 
 
 class ReferenceGenerator(Recompiled):
-    """Holds one goal, and the spline that leads to it."""
+    """Holds one goal, and the spline that leads to it.
+
+    Args:
+        arm: The arm that is to move.
+        limits: What a goal must be within. Moves keep within the soft limits too.
+        seed: Of the searches for joint positions, and for a path that the motors can hold.
+
+    Attributes:
+        goal: The goal that is followed, or None while the arm holds.
+        goal_is_new: Whether no tick has taken it up yet.
+        armature: Beyond the URDF's, (n,) in kg m². Each plan takes a copy.
+        shortest_turn: Whether a continuous joint goes the short way round.
+        task_rows: The axes of a tip goal that count, as rows of the Jacobian. None is all.
+        swing_planner: What to try if gravity is too much for every path, or None.
+        time_scaling: What times each move.
+    """
 
     def __init__(self, arm: Arm, limits: Limits, seed: int = 0) -> None:
-        self.limits = limits  # that a goal must be within; those of `time_scaling` are soft
+        self.limits = limits
         self.time_scaling = TimeScaling(arm, soft_limits(arm, limits))
-        self.armature = np.zeros(arm.dof)  # beyond the URDF's; each plan takes a copy
+        self.armature = np.zeros(arm.dof)
         self.shortest_turn = True
-        self.task_rows: list[int] | None = None  # the axes of a tip goal that count; None is all
+        self.task_rows: list[int] | None = None
         self.goal: Goal | None = None
         self.goal_is_new = False
         self._arm, self._seed = arm, seed
@@ -69,8 +85,29 @@ class ReferenceGenerator(Recompiled):
         """Whether the reference had come to rest by the last tick."""
         return self._t >= self.arrival_time
 
+    def at(self, t: float | Vector) -> Reference:
+        """Look up the reference, as it is planned now.
+
+        Args:
+            t: A time in s, or an array of k times.
+
+        Returns:
+            q, q̇ and q̈, each (n,), or (k, n) for an array.
+
+        Raises:
+            ArmControlError: There has been no tick yet.
+        """
+        return self.spline.sample(np.asarray(t, float)) if np.ndim(t) else self.spline.at(float(t))
+
     def set_goal(self, goal: Goal | None) -> None:
-        """Take up `goal` on the next tick. None means brake and hold."""
+        """Take up a goal on the next tick.
+
+        Args:
+            goal: None means brake and hold.
+
+        Raises:
+            ArmControlError: It does not fit the arm or the limits.
+        """
         if goal is not None:
             if not isinstance(goal, Goal):
                 raise ArmControlError(
@@ -88,7 +125,13 @@ class ReferenceGenerator(Recompiled):
         self._tip_target: Array | None = None  # the point or pose that was last planned for
 
     def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
-        """Plan within these from now on. A trajectory that they rule out is dropped."""
+        """Plan within new limits. A trajectory that they rule out is dropped, with a warning.
+
+        Args:
+            limits: On position, speed and effort.
+            acceleration: The most to plan, (n,) in rad/s² or m/s².
+            effort_rate: The quickest change of effort, (n,) in N m/s or N/s, or None.
+        """
         changed, self.limits = not np.array_equal(limits, self.limits), limits
         self.time_scaling.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
         if changed and self.goal is not None:
@@ -101,7 +144,18 @@ class ReferenceGenerator(Recompiled):
                     self.goal = None
 
     def update(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
-        """Return the reference at t, given the arm's measured state."""
+        """Do one tick's share of the planning.
+
+        Args:
+            t: The time, in s.
+            q: The measured positions, (n,) in rad or m. A plan starts here if there is no
+                reference, or the arm is far from it.
+            qd: The measured speeds, (n,).
+            qdd: The accelerations that such a plan starts with, (n,).
+
+        Returns:
+            The reference at t.
+        """
         self._t = t
         # A stream of tip goals must not keep the search from ever finishing.
         waits = self._searching and isinstance(self.goal, (PointGoal, PoseGoal))
@@ -181,7 +235,7 @@ class ReferenceGenerator(Recompiled):
             stops, load = yield from self._lightest_path(self._now().q, target)
             if load > 1 and self.swing_planner:
                 self._spline, self._searching = self.time_scaling.stop(self._t, self._now()), False
-                if swing := (yield from self.swing_planner(self._spline.destination, target)):
+                if swing := (yield from self._swing(self.swing_planner, target)):
                     start = max(self._t, self._spline.end)
                     self._spline = blend_into(self.time_scaling, swing, start, self._t, self._now())
                     return
@@ -193,6 +247,11 @@ class ReferenceGenerator(Recompiled):
                     stacklevel=2,
                 )
         self._spline = self.time_scaling.move(self._t, self._now(), *stops)
+
+    def _swing(self, planner: SwingPlanner, target: Vector) -> Stepwise[TrajectoryGoal | None]:
+        if self.time_scaling.gravity_load(target) > 1:  # The arm could not stay there.
+            return None
+        return (yield from planner(self.spline.destination, target, self.time_scaling.armature))
 
     def _lightest_path(self, start: Vector, end: Vector) -> Stepwise[tuple[list[Vector], float]]:
         """Return stops that lead around the poses that the motors cannot hold, and their load."""
@@ -212,19 +271,30 @@ class ReferenceGenerator(Recompiled):
 
 
 def _tip_target_of(goal: Goal | None) -> Array | None:
-    return (
-        goal.point
-        if isinstance(goal, PointGoal)
-        else goal.pose
-        if isinstance(goal, PoseGoal)
-        else None
-    )
+    if isinstance(goal, PointGoal):
+        return goal.point
+    return goal.pose if isinstance(goal, PoseGoal) else None
 
 
 def plan_motion(
     arm: Arm, limits: Limits, q: Vector, qd: Vector, qdd: Vector, goal: Goal | None
 ) -> Spline:
-    """Return the reference that a controller would follow from this state at time zero."""
+    """Plan a whole move at once, as a controller would.
+
+    Args:
+        arm: The arm that is to move.
+        limits: What the move keeps within.
+        q: The positions at time zero, (n,) in rad or m.
+        qd: The speeds then, (n,).
+        qdd: The accelerations then, (n,).
+        goal: Where to go. None brakes.
+
+    Returns:
+        The reference, as a function of time.
+
+    Raises:
+        ArmControlError: The goal does not fit the arm or the limits.
+    """
     generator = ReferenceGenerator(arm, limits)
     generator.set_goal(goal)
     while math.isinf(generator.arrival_time):

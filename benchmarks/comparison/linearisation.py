@@ -53,9 +53,10 @@ def times(arm: Arm) -> dict[str, Array]:
 
     compiled, plain = [], []
     for method in METHODS:
-        sampler = Sampler(arm.kernels.forward_dynamics, n, {}, method, seed=0)
-        kernel = Kernel(sampler.derivative, {"q": n, "qd": n, "u": n, **sampler.shapes}).prepare()
-        compiled.append(functools.partial(kernel.call, *x.reshape(3, n), *sampler.draw()))
+        sampler = Sampler(lambda q, qd, u, _: arm.forward_dynamics(q, qd, u), n, None, method, 0)
+        shapes = {"q": n, "qd": n, "u": n, "drives": None, "draw": sampler.shape}
+        kernel = Kernel(sampler.derivative, shapes).prepare()
+        compiled.append(functools.partial(kernel.call, *x.reshape(3, n), None, sampler.draw()))
         rng = np.random.default_rng(0)
         plain.append(functools.partial(estimate_derivative, acceleration, x, method, seed=rng))
     return dict(zip(METHODS, np.transpose([median_times(compiled, 2000), median_times(plain, 20)])))

@@ -158,7 +158,7 @@ def test_a_users_law_works_whether_or_not_it_can_be_traced(arm, law):
     controller.set_goal(JointGoal(arm.home + 0.3))
     run = close_loop(controller, Plant(arm), 1.5)
     np.testing.assert_allclose(run.q[-1], arm.home + 0.3, atol=1e-4)
-    assert (controller._law == controller._uncompiled) == (law is not Spring)
+    assert controller._law.is_compiled == (law is Spring)
     if law is Counting:
         assert (controller.ticks, controller.seen) == (1500, run.t.tolist())
 

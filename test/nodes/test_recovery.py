@@ -29,14 +29,12 @@ from arm_control.controllers import controller_class
 from arm_control.nodes.controller.node import main
 
 law = controller_class("lqr")
-set_goal, prepare = law.set_goal, law._prepare
+set_goal, torque = law.set_goal, law.torque
 
-def prepare_to_fail(self):
-    prepare(self)
-    sound, nan = self._law, float("nan")
-    self._law = lambda *args: sound(*args) * (nan if isinstance(self._guide.goal, PoseGoal) else 1)
+def failing_torque(self, *args):
+    return torque(self, *args) * (float("nan") if isinstance(self.active_goal, PoseGoal) else 1)
 
-law._prepare = prepare_to_fail
+law.torque = failing_torque
 law.set_goal = lambda self, goal: 1 / 0 if isinstance(goal, PointGoal) else set_goal(self, goal)
 sys.argv[0] = "lqr_controller"
 sys.exit(main())

@@ -1,68 +1,33 @@
-"""The iterative linear quadratic regulator: improve a plan by the LQR of its own neighbourhood.
-
-The state x = (e, ė) is the error from a reference, which is then followed exactly however coarse
-the knots. A step of h is semi-implicit: ė += h ë, then e += h ė. The cost of a knot is half the
-weighted squares of its residuals: e, ė, u, ë, and how far q and q̇ are past their bounds.
-"""
+"""The iterative linear quadratic regulator: improve a plan by the LQR of its own neighbourhood."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import (
-    Kernel,
-    Loop,
-    clip,
-    dense,
-    derivative,
-    diagonal,
-    hstack,
-    less,
-    maximum,
-    solve_positive,
-    where,
-)
+from arm_control.codegen import Kernel, Loop, record
 from arm_control.controllers.costs import UserCost
-from arm_control.controllers.linearisation import Sampler, transition
+from arm_control.controllers.ilqr.knot import Knot, Quadratic, Update
+from arm_control.controllers.ilqr.problem import Bounds, Error, Plan, Policy, Problem, Terms
+from arm_control.controllers.linearisation import Draw, Sampler
 from arm_control.model import Arm
 from arm_control.motion import Reference
 from arm_control.stepwise import Stepwise
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
 _LEAST_CAUTION, _MOST_CAUTION = 1e-4, 1e6
-_ACTIVE_SET_PASSES = 2
-
-
-class Problem(NamedTuple):
-    """Each array has a row for each knot, or is shared by all. The last knot ends the plan."""
-
-    reference: Reference
-    low: Array  # bounds on q, q̇ and u, side by side; those on u are hard
-    high: Array
-    weights: Array  # on e, ė, u, ë and the overruns of q and q̇, side by side
-    damping: Vector
-    user_weight: float = 0.0
-    armature: Vector | None = None  # beyond the URDF's
-
-
-class Plan(NamedTuple):
-    """States and efforts at the knots, and the policy u + K (x' − x) for other states."""
-
-    x: Array
-    u: Array
-    gains: Array
-    residuals: Array
-    cost: float
-    caution: float = 0.0  # how much the next step is shortened: Marquardt's regulariser
-    converged: bool = False
 
 
 class Solver:
-    """Compiled for one arm and one step `h`, and for any number of knots."""
+    """Compiled for one arm and one step `h`, and for any number of knots.
+
+    Attributes:
+        evaluations: Of the model, since the owner last cleared this.
+    """
 
     def __init__(
         self,
@@ -72,193 +37,115 @@ class Solver:
         seed: int = 0,
         user_cost: UserCost | None = None,
     ) -> None:
-        self._arm, self.h, self._user_cost = arm, h, user_cost
-        self.evaluations = 0  # of the model, since the owner last cleared this
-        self.turn = 0  # which draw of perturbations comes next
+        self.arm, self.h, self.evaluations = arm, h, 0
+        self._knot = knot = Knot(arm, h, user_cost)
         n = arm.dof
-        reference: dict[str, Any] = dict.fromkeys(("q*", "qd*", "qdd*"), n)
-        bounds = {"low": 3 * n, "high": 3 * n, "weights": 6 * n}
+        x, terms, bounds = record(Error, n), record(Terms, n), record(Bounds, n)
+        reference = record(Reference, n)
+        problem = record(
+            Problem, n, reference=reference, bounds=bounds, weights=terms, user_weight=()
+        )
+        policy = record(Policy, x=x, u=n, gain=(n, 2 * n))
 
-        shapes = {"x": 2 * n, "cost": (), "old_x": 2 * n, "old_u": n, "step": n}
-        shapes |= {"gain": (n, 2 * n), "length": (), **reference, **bounds}
-        drives = {"damping": n, "armature": n}
-        self._forward = Loop(Kernel(self._advance, shapes | drives | {"user": ()}), carried=2)
+        shapes = {"x": x, "cost": (), "policy": policy, "step": n, "length": (), "problem": problem}
+        self._forwards = Loop(Kernel(knot.forwards, shapes), carried=2)
 
-        shapes = {"x": 2 * n, "u": n, **reference}
-        self.sampler = None
-        self._linearise: Any
+        # A kernel is handed only the fields that it declares.
+        point = {"x": x, "u": n, "problem": problem._replace(bounds=None, weights=None)}
+        self._sampler = None
+        self._linearise: Callable[..., Any]
         if linearisation == "exact":
-            self._linearise = Kernel(self._exact, shapes | drives).prepare(batch=True)
+            self._linearise = Kernel(self._slopes, point | {"draw": None}).prepare(batch=True)
         else:
-            self.sampler = Sampler(self._acceleration, n, drives, linearisation, seed)
-            body = Kernel(self._sampled, shapes | drives | self.sampler.shapes)
-            self._linearise = Loop(body, carried=0)
+            drives = record(Problem, damping=n, armature=n)
+            self._sampler = Sampler(knot.acceleration, n, drives, linearisation, seed)
+            self._linearise = Loop(Kernel(self._slopes, point | {"draw": self._sampler.shape}), 0)
+        self._expand = user_cost and Loop(Kernel(self._user_cost, point), carried=0)
 
-        extra = {}
-        if user_cost:
-            self._expand = Loop(Kernel(self._user_terms, shapes | {"user": ()}), carried=0)
-            extra = {"slope": 3 * n, "curvature": (3 * n, 3 * n)}
-        shapes = {"value_x": 2 * n, "value_xx": (2 * n, 2 * n), "promise": (), "caution": ()}
-        shapes |= {"derivative": (n, 3 * n), "residuals": 6 * n, **bounds, **extra}
-        self._backward = Loop(Kernel(self._retreat, shapes), carried=3, backwards=True)
-        self._no_value = np.zeros(2 * n), np.zeros((2 * n, 2 * n)), 0.0
+        shapes = {"to_go": _quadratic(2 * n), "promise": (), "caution": (), "slopes": (n, 3 * n)}
+        shapes |= {"residuals": terms, "user_cost": user_cost and _quadratic(3 * n)}
+        shapes |= {"problem": record(Problem, bounds=bounds, weights=terms)}
+        self._backwards = Loop(Kernel(knot.backwards, shapes), carried=2, backwards=True)
+        self._nothing_to_go = Quadratic(np.zeros(2 * n), np.zeros((2 * n, 2 * n)))
 
-    def roll_out(self, problem: Problem, start: Vector, x: Array, u: Array, gains: Array) -> Plan:
+    def roll_out(self, problem: Problem, start: Error, policy: Policy) -> Plan:
         """Return the plan that a policy gives from `start`."""
-        return self._try(problem, start, x, u, gains, u, 0.0)
+        return self._try(problem, start, policy, policy.u, 0.0)
 
-    def first_plan(self, problem: Problem, start: Vector, u: Array) -> Plan:
+    def first_plan(self, problem: Problem, start: Error, u: Array, turn: int = 0) -> Plan:
         """Return the LQR about the reference, which `u` follows, rolled out from `start`."""
-        n, knots = self._arm.dof, len(u)
-        residuals = np.zeros((knots, 6 * n))
-        residuals[:, 2 * n : 3 * n] = u
-        x = np.zeros((knots, 2 * n))
-        plan = Plan(x, u, x, residuals, math.inf)
-        _, gains, _ = self._regulate(problem, plan, self._derivatives(problem, plan))
-        return self.roll_out(problem, start, x, u, gains)
+        zeros = np.zeros_like(u)
+        policy = Policy(Error(zeros, zeros), u, zeros)
+        plan = Plan(policy, record(Terms, zeros, effort=u), math.inf, turn=turn)
+        update, _ = self._regulate(problem, plan, self._slopes_along(problem, plan))
+        plan = self.roll_out(problem, start, policy._replace(gain=update.gain))
+        return plan._replace(turn=turn + 1)
 
     def improve(self, problem: Problem, plan: Plan, tolerance: float = 1e-9) -> Stepwise[Plan]:
         """Do one iteration. The plan has converged when it promises under `tolerance` of gain."""
-        derivatives = self._derivatives(problem, plan)
+        slopes, turn = self._slopes_along(problem, plan), plan.turn + 1
         yield
-        steps, gains, promise = self._regulate(problem, plan, derivatives)
+        update, promise = self._regulate(problem, plan, slopes)
+        policy = Policy(plan.policy.x, plan.policy.u, update.gain)
         if 0 <= promise <= tolerance * abs(plan.cost) + 1e-18:
             settled = plan.caution <= 1.0
-            return plan._replace(gains=gains, caution=plan.caution / 10, converged=settled)
+            return Plan(policy, plan.residuals, plan.cost, plan.caution / 10, turn, settled)
         yield
+        start = Error(policy.x.q[0], policy.x.qd[0])
         for length in _STEP_LENGTHS if promise > 0 else ():
-            trial = self._try(problem, plan.x[0], plan.x, plan.u, gains, steps, length)
+            trial = self._try(problem, start, policy, update.step, length)
             if trial.cost < plan.cost:
-                caution = plan.caution * (0.2 if length >= 0.5 else 1.0)
-                if length <= 0.1:
-                    caution = max(4 * caution, _LEAST_CAUTION)
-                return trial._replace(caution=caution * (caution >= _LEAST_CAUTION))
+                return trial._replace(caution=_caution_after(length, plan.caution), turn=turn)
         caution = max(10 * plan.caution, _LEAST_CAUTION)
-        return plan._replace(caution=min(caution, _MOST_CAUTION), converged=caution > _MOST_CAUTION)
+        stuck = caution > _MOST_CAUTION
+        return plan._replace(caution=min(caution, _MOST_CAUTION), turn=turn, converged=stuck)
 
-    def _try(self, problem: Problem, start: Vector, x: Array, u: Array, *policy: Any) -> Plan:
-        gains, steps, length = policy
-        self.evaluations += len(u)
-        _, cost, x, u, residuals = self._forward(
-            *(start, 0.0, x, u, steps, gains, length, *problem.reference, *problem[1:4]),
-            *(*_drives(problem), problem.user_weight),
+    def _try(
+        self, problem: Problem, start: Error, policy: Policy, step: Array, length: float
+    ) -> Plan:
+        self.evaluations += len(policy.u)
+        _, cost, residuals = self._forwards(start, 0.0, policy, step, length, problem)
+        policy = Policy(Error(residuals.position, residuals.speed), residuals.effort, policy.gain)
+        return Plan(policy, residuals, cost if math.isfinite(cost) else math.inf)
+
+    def _slopes_along(self, problem: Problem, plan: Plan) -> Array:
+        sampler, policy = self._sampler, plan.policy
+        self.evaluations += len(policy.u) * (sampler.samples if sampler else 1)
+        (slopes,) = self._linearise(
+            policy.x, policy.u, problem, sampler and sampler.draw(plan.turn)
         )
-        return Plan(x, u, gains, residuals, cost if math.isfinite(cost) else math.inf)
+        return slopes
 
-    def _derivatives(self, problem: Problem, plan: Plan) -> Array:
-        draw = self.sampler.draw(self.turn) if self.sampler else ()
-        self.turn += 1
-        self.evaluations += len(plan.u) * (len(draw[0]) if draw else 1)
-        return self._linearise(plan.x, plan.u, *problem.reference, *_drives(problem), *draw)[0]
-
-    def _regulate(self, problem: Problem, plan: Plan, derivatives: Array) -> tuple[Any, ...]:
-        extra = ()
-        if self._user_cost:
-            extra = self._expand(plan.x, plan.u, *problem.reference, problem.user_weight)
-        _, _, promise, steps, gains = self._backward(
-            *self._no_value, plan.caution, derivatives, plan.residuals, *problem[1:4], *extra
+    def _regulate(self, problem: Problem, plan: Plan, slopes: Array) -> tuple[Update, float]:
+        """Return the update of each knot, and what they promise to save."""
+        user_cost = None
+        if self._expand:
+            (user_cost,) = self._expand(plan.policy.x, plan.policy.u, problem)
+        _, promise, update = self._backwards(
+            self._nothing_to_go, 0.0, plan.caution, slopes, plan.residuals, user_cost, problem
         )
-        return steps, gains, promise
+        return update, promise
 
-    # The rest is traced, and runs once for each knot.
+    # The rest is traced.
 
-    def _acceleration(
-        self, q: Vector, qd: Vector, u: Vector, damping: Vector, armature: Vector
-    ) -> Vector:
-        added = armature + damping * self.h
-        return self._arm.kernels.loaded_dynamics(q, qd, u - damping * qd, added)
+    def _slopes(self, x: Error, u: Vector, problem: Problem, draw: Draw) -> tuple[Any]:
+        q, qd = problem.reference.q + x.q, problem.reference.qd + x.qd
+        if self._sampler:
+            return (self._sampler.derivative(q, qd, u, problem, draw),)
+        return (self._knot.slopes(q, qd, u, problem),)
 
-    def _advance(self, x: Vector, cost: Any, old_x: Vector, old_u: Vector, *rest: Any) -> Any:
-        step, gain, length, q_ref, qd_ref, qdd_ref, low, high, weights, *drives, user_weight = rest
-        n, h = len(old_u), self.h
-        u = clip(
-            old_u + step * length + np.asarray(gain) @ (x - old_x), low[2 * n :], high[2 * n :]
-        )
-        state = x + np.concatenate([q_ref, qd_ref])
-        q, qd = state[:n], state[n:]
-        change = self._acceleration(q, qd, u, *drives) - qdd_ref
-        overrun = state - clip(state, low[: 2 * n], high[: 2 * n])
-        residuals = np.concatenate([x, u, change, overrun])
-        cost = cost + weights @ (residuals * residuals) / 2
-        if self._user_cost:
-            own = self._user_cost.total(q, qd, u, Reference(q_ref, qd_ref, qdd_ref))
-            cost = cost + user_weight * own / 2
-        speed = x[n:] + h * change
-        return np.concatenate([x[:n] + h * speed, speed]), cost, x, u, residuals
-
-    def _exact(self, x: Vector, u: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Any:
-        (e, speed), (damping, armature) = x.reshape(2, -1), rest[1:]
-        q, qd = q_ref + e, qd_ref + speed
-        added = armature + damping * self.h
-        by_q, by_qd, by_u = self._arm.kernels.loaded_derivatives(q, qd, u - damping * qd, added)
-        return (hstack([by_q, by_qd - by_u * damping, by_u]),)
-
-    def _sampled(self, x: Vector, u: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any) -> Any:
-        assert self.sampler is not None
-        e, speed = x.reshape(2, -1)
-        return (self.sampler.derivative(q_ref + e, qd_ref + speed, u, *rest[1:]),)
-
-    def _user_terms(self, x: Vector, u: Vector, *rest: Any) -> tuple[Any, Any]:
-        """Return the slope of the user's cost, and a curvature that is never negative."""
-        assert self._user_cost is not None
-        value, (*reference, weight) = self._user_cost.value, rest
-        point = np.concatenate([x[: len(u)] + reference[0], x[len(u) :] + reference[1], u])
-
-        def at(z: Vector) -> Any:
-            return value(*z.reshape(3, -1), *reference)
-
-        if self._user_cost.has_residuals:  # Gauss-Newton
-            slopes = _finite(derivative(at, point))
-            return at(point) @ slopes * weight, slopes.T @ slopes * weight
-        slope = _finite(derivative(at, point))
-        curvature = _finite(derivative(lambda z: derivative(at, z), point))
-        # By Gershgorin's theorem, a diagonal that outweighs its row leaves no negative eigenvalue.
-        own = curvature.diagonal()
-        lack = maximum(abs(curvature).sum(axis=1) - abs(own) - own, 0.0)
-        return slope * (weight / 2), (curvature + np.diag(lack)) * (weight / 2)
-
-    def _retreat(self, value_x: Vector, value_xx: Any, promise: Any, *rest: Any) -> tuple[Any, ...]:
-        """Take the quadratic cost-to-go one knot back, and return that knot's step and gain."""
-        caution, slopes, residuals, low, high, weights, *user = rest
-        n = len(slopes)
-        slopes = dense(slopes, above=3)
-        own, change, overrun = np.split(weights * residuals, [3 * n, 4 * n])
-        walls = np.append(where(residuals[4 * n :], weights[4 * n :], 0.0), np.zeros(n))
-        both = transition(slopes, self.h, drift=1.0)
-        q_z = own + np.append(overrun, np.zeros(n)) + change @ slopes + value_x @ both
-        q_zz = slopes.T @ (slopes * weights[3 * n : 4 * n, None]) + both.T @ (value_xx @ both)
-        q_zz = q_zz + diagonal(weights[: 3 * n] + walls)
-        if user:
-            q_z, q_zz = q_z + user[0], q_zz + user[1]
-
-        q_u, q_ux, q_uu = q_z[2 * n :], q_zz[2 * n :, : 2 * n], dense(q_zz[2 * n :, 2 * n :])
-        q_uu = q_uu * (1.0 + np.eye(n) * caution)
-        u = residuals[2 * n : 3 * n]
-        step, free, pinned = _bounded_step(q_uu, q_u, low[2 * n :] - u, high[2 * n :] - u)
-        gain = solve_positive(pinned, q_ux * -free[:, None])
-        value_xx = q_zz[: 2 * n, : 2 * n] + q_ux.T @ gain
-        promise = promise - step @ (q_u + q_uu @ step / 2)
-        return q_z[: 2 * n] + step @ q_ux, (value_xx + value_xx.T) / 2, promise, step, gain
+    def _user_cost(self, x: Error, u: Vector, problem: Problem) -> tuple[Quadratic]:
+        q, qd = problem.reference.q + x.q, problem.reference.qd + x.qd
+        return (self._knot.expand_user_cost(q, qd, u, problem),)
 
 
-def _drives(problem: Problem) -> tuple[Vector, Vector]:
-    return problem.damping, 0 * problem.damping if problem.armature is None else problem.armature
+def _quadratic(size: int) -> Any:
+    return record(Quadratic, slope=size, curvature=(size, size))
 
 
-def _finite(values: Any) -> Any:
-    """Put zero for a derivative that does not exist, as a norm's does not at its point."""
-    return where(less(abs(values), 1e30), values, 0.0)
-
-
-def _bounded_step(curvature: Any, slope: Vector, low: Vector, high: Vector) -> tuple[Any, ...]:
-    """Minimise a quadratic within a box, by guessing and correcting which bounds hold.
-
-    Return the step, a 1 for each entry that is free, and the curvature with the others set apart.
-    """
-    step = 0 * slope
-    for _ in range(_ACTIVE_SET_PASSES):
-        pull = slope + curvature @ step
-        free = where(less(pull, 0.0), less(step, high), less(low, step))
-        pinned = curvature * free * free[:, None] + diagonal(1.0 - free)
-        step = clip(step - solve_positive(pinned, pull * free), low, high)
-    return step, free, pinned
+def _caution_after(length: float, caution: float) -> float:
+    """Grow bolder after a long step, and more careful after a short one."""
+    if length <= 0.1:
+        return max(4 * caution, _LEAST_CAUTION)
+    caution *= 0.2 if length >= 0.5 else 1.0
+    return caution if caution >= _LEAST_CAUTION else 0.0

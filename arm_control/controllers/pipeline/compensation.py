@@ -7,8 +7,8 @@ drives' friction F and damping D are fed forward along the reference. On a light
 inertia, and a law scaled by inertia would creep, so the same term also closes the error at the
 rate λ.
 
-An arm that is held back, or is too weak, falls behind its reference. The law is then shown a
-reference on a leash, so that it does not saturate every joint or snap back when it is let go.
+An arm that is held back, or is too weak, falls behind its reference. The following error that the
+law is shown is limited, so that it does not saturate every joint or snap back when it is let go.
 """
 
 from __future__ import annotations
@@ -18,333 +18,313 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, clip, largest, less, maximum, minimum, sqrt, where
+from arm_control.arrays import Vector
+from arm_control.codegen import Kernel, clip, largest, less, maximum, minimum, record, sqrt, where
 from arm_control.codegen.copying import Recompiled
-from arm_control.controllers.pipeline import stall
+from arm_control.controllers.pipeline import anti_windup, stiction
+from arm_control.controllers.pipeline.clock import Measurement
 from arm_control.controllers.pipeline.drives import Drives, strength
+from arm_control.controllers.pipeline.law import State
 from arm_control.controllers.pipeline.observer import (
+    DisturbanceObserver,
     Filtered,
-    Last,
-    allow_for_delay,
-    free_inertia,
+    LastTick,
     lasting,
-    sense,
-    smooth,
 )
-from arm_control.controllers.pipeline.stall import Joints, Stall
-from arm_control.controllers.prediction_models import Model
-from arm_control.errors import ArmControlError
+from arm_control.controllers.pipeline.stiction import Inertia, Joints, Stall
 from arm_control.model import Arm
+from arm_control.motion import Reference
 
 CLOSING_RATE = 10.0  # 1/s; the most that λ is
-_LEASH = 0.15  # rad
+HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
+_FOLLOWING_ERROR_LIMIT = 0.15  # rad
 _CATCHING_UP = 0.4  # of a speed limit, by which a joint may outrun its reference
 _DRIVEN_BACK = 0.6  # rad/s
-_HANDOVER_TIME = 0.05  # s, in which a step from another controller's effort fades
 _SLIDING = 0.05  # rad/s, above which friction is fed forward in full
 
 
 class Settings(NamedTuple):
-    """For each joint, what the parameters make of the compensation."""
+    """What the parameters make of the compensation."""
 
     effort: Vector
     effort_rate: Vector
     speed: Vector  # in radians' worth
     closing_rate: Vector  # 1/s, at which the law closes an error; zero if it does not
-    pulls: Any  # 1 if that is the error from the reference, and not from a place of its own
     weight_per_radian: Vector  # how quickly a wrong model's error can change
+    holds_reference: Any  # 1 if that error is from the reference, and not from a place of its own
     estimates: Any  # 1 if d̂ is applied
 
 
-class Output(NamedTuple):
+class Touch(NamedTuple):
+    """How the arm treats something that it has met."""
+
+    is_touching: Any  # 1 or 0
+    pressing: Vector  # an effort to add while it yields
+
+
+class Aim(NamedTuple):
+    """How a law would have each joint move, in radians' worth."""
+
+    error: Vector
+    speed: Vector
+
+
+class Additions(NamedTuple):
     """What this tick adds to the law, and the bounds on the sum."""
 
     handover: Vector
-    load: Vector  # the sum of all that is added
+    total: Vector
     low: Vector
     high: Vector
+
+
+class Memory(NamedTuple):
+    """What one tick leaves for the next."""
+
+    stall: Stall
+    added: Additions
+    payload: Vector  # the part of the disturbance that is a weight which the arm carries
+    contact: Vector  # the rest: the effort that it spends on its surroundings
+    error: float  # the greatest following error, in radians' worth
+    failing: float  # 1 if the arm gets no nearer to its reference
 
 
 class Compensation(Recompiled):
     """Runs before and after the law on each tick.
 
-    `failing` says that the arm gets no nearer to its reference, and `contact` is the effort that
-    it spends on its surroundings: the disturbance, less what it has been found to carry.
+    Attributes:
+        memory: What the last tick found.
+        touch: Set by the force limit.
     """
 
-    def __init__(self, arm: Arm, model: Model, dt: float) -> None:
-        self._arm, self._model, self._dt, self._strength = arm, model, dt, strength(arm)
-        self._settings = np.zeros((len(Settings._fields), arm.dof))
-        self.set_contact(None)
+    def __init__(self, arm: Arm, observer: DisturbanceObserver) -> None:
+        self._arm, self._observer, self._strength = arm, observer, strength(arm)
+        self._zeros = np.zeros(arm.dof)
+        self._no_aim = Aim(self._zeros, self._zeros)
+        self.touch = Touch(0.0, self._zeros)
         self._compile()
         self.reset()
 
     def _compile(self) -> None:
         n = self._arm.dof
-        last, filtered, stalled, output, settings, drives = (
-            (len(record._fields), n) for record in (Last, Filtered, Stall, Output, Settings, Drives)
-        )
-        shapes: dict[str, Any] = {"t": (), "q": n, "qd": n}
-        self._read = Kernel(lambda *state: state, shapes, finite_only=True).prepare().call
-        shapes = {"q": n, "qd": n, "last": last, "filtered": filtered, "elapsed": (), "share": ()}
-        self._sense = Kernel(self._filter, shapes).prepare().call
-        shapes = {"q": n, "qd": n, "q*": n, "qd*": n, "last": last, "filtered": filtered}
-        shapes |= {"stall": stalled, "output": output, "carried": n, "learned": drives}
-        shapes |= {
-            "settings": settings,
-            "elapsed": (),
-            "yielding": (),
-            "touching": (),
-            "pressing": n,
-        }
+        now, added = record(Measurement, n, t=(), elapsed=()), record(Additions, n)
+        last = {"now": now, "last": record(LastTick, n), "u": n, "learned": record(Drives, n)}
+        settings = record(Settings, n, holds_reference=(), estimates=())
+        memory = record(Memory, n, stall=record(Stall, n), added=added, error=(), failing=())
+        shapes = last | {"settings": settings, "memory": memory}
+        self._guess_aim = Kernel(self._own_aim, shapes).prepare().call
+        shapes |= {"reference": record(Reference, n), "filtered": record(Filtered, n)}
+        shapes |= {"excluded": n, "inertia": record(Inertia, n), "own_aim": record(Aim, n)}
+        shapes |= {"touch": record(Touch, n, is_touching=()), "yielding": ()}
         self._before = Kernel(self._prepare_tick, shapes).prepare().call
-        shapes = {"law": n, "last": last, "output": output}
-        self._after = Kernel(_finish_tick, shapes).prepare().call
+        self._after = Kernel(_finish_tick, {"law": n, "added": added}).prepare().call
+        self._weigh = Kernel(self._free_inertia, {"q": n, "armature": n}).prepare().call
 
     def configure(self, settings: Settings) -> None:
         """Use these settings from the next tick."""
-        self._settings = np.array(np.broadcast_arrays(*settings), dtype=float)
+        self._settings = settings
+        self._has_own_aim = bool(settings.closing_rate.any() and not settings.holds_reference)
 
     def reset(self) -> None:
-        """Forget the last tick and the estimate."""
-        self._last, self._filtered, self._stall, self._output = (
-            np.zeros((len(record._fields), self._arm.dof))
-            for record in (Last, Filtered, Stall, Output)
-        )
-        self._carried, self.contact = np.zeros((2, self._arm.dof))
-        self.failing = self.error = self._shaking = 0.0
-
-    def set_contact(self, effort: Vector | None) -> None:
-        """Say that the arm touches nothing, or give an effort to add while it yields to it."""
-        self.is_touching = float(effort is not None)
-        self._pressing = np.zeros(self._arm.dof) if effort is None else effort
+        """Forget the last tick."""
+        zeros = self._zeros
+        self.memory = Memory(record(Stall, zeros), record(Additions, zeros), zeros, zeros, 0.0, 0.0)
 
     def drop_contact(self) -> None:
         """Set the estimate back to the weight that the arm carries."""
-        Filtered(*self._filtered).set_aside[:] = self.contact
-        Stall(*self._stall).held[:] = self._carried
+        self._observer.excluded = self.memory.contact
+        self._change(stall=self.memory.stall._replace(held=self.memory.payload))
 
     def drop_estimate(self) -> None:
         """Set the estimate to zero."""
-        self._filtered[1:], self._stall[:], self._carried[:], self.contact[:] = 0, 0, 0, 0
+        self._observer.drop_estimate()
+        self._change(stall=record(Stall, self._zeros), payload=self._zeros, contact=self._zeros)
 
-    def take_as_load(self) -> None:
+    def take_as_payload(self) -> None:
         """Count what the arm now exerts as a weight that it carries, and not as a contact."""
-        self._carried = self._carried + self.contact
-        self.contact = 0 * self.contact
+        self._change(payload=self.memory.payload + self.memory.contact, contact=self._zeros)
 
-    def read(self, t: Any, q: Any, qd: Any) -> tuple[float, Vector, Vector]:
-        """Return checked copies of one state."""
-        state: tuple[float, Vector, Vector] = self._read(t, q, qd)
-        if state[1].ndim > 1:
-            raise ArmControlError("A controller takes one time and one state, not a batch.")
-        return state
-
-    def sense(self, q: Vector, qd: Vector, elapsed: float, share: float) -> Array:
-        """Move the filters by `share` of their way. Return a sample for the learning of drives."""
-        self._filtered, samples, self._shaking = self._sense(
-            q, qd, self._last, self._filtered, elapsed, share
+    def add_fading(self, effort: Vector) -> None:
+        """Add an effort to this tick, and let it fade."""
+        added = self.memory.added
+        self._change(
+            added=added._replace(handover=added.handover + effort, total=added.total + effort)
         )
-        return samples
 
-    def before(
-        self,
-        q: Vector,
-        qd: Vector,
-        reference: Any,
-        learned: Array,
-        elapsed: float,
-        yielding: float = 0.0,
-    ) -> tuple[Vector, Vector, Vector]:
-        """Return the law's effort bounds, and its q*.
+    def before_law(
+        self, now: Measurement, reference: Reference, learned: Drives, yielding: float = 0.0
+    ) -> tuple[State, Reference]:
+        """Work out what to add on this tick. Return the state and reference that the law sees.
 
         If `yielding` is not zero, the estimate cancels only that share of the contact.
         """
-        (
-            self._last,
-            self._filtered,
-            self._stall,
-            self._output,
-            self._carried,
-            self.contact,
-            self.failing,
-            self.error,
-            low,
-            high,
-            q_ref,
-        ) = self._before(
-            *(q, qd, reference[0], reference[1]),
-            *(self._last, self._filtered, self._stall, self._output, self._carried),
-            *(learned, self._settings, elapsed, yielding, self.is_touching, self._pressing),
+        observer, settings, memory = self._observer, self._settings, self.memory
+        last, u, aim = observer.last, observer.last_effort, self._no_aim
+        if self._has_own_aim:
+            aim = self._guess_aim(now, last, u, learned, settings, memory)
+        state, reference, self.memory, observer.last, observer.excluded = self._before(
+            now,
+            last,
+            u,
+            learned,
+            settings,
+            memory,
+            reference,
+            observer.filtered,
+            observer.excluded,
+            self._weigh(now.q, learned.armature),
+            aim,
+            self.touch,
+            yielding,
         )
-        return low, high, q_ref
+        return state, reference
 
-    @property
-    def shaking(self) -> Vector | None:
-        """Which joints shake as an unstable loop makes them, if any does."""
-        return Filtered(*self._filtered).shaking > 0.5 if self._shaking > 0.5 else None
-
-    @property
-    def speed(self) -> float:
-        """The quickest joint's speed, with its noise filtered out, in radians' worth."""
-        return float(np.abs(Filtered(*self._filtered).qd / self._arm.joint_scale).max())
-
-    @property
-    def mean_q(self) -> Vector:
-        """The positions, with their noise filtered out."""
-        return self._filtered[0]
-
-    @property
-    def last_and_load(self) -> tuple[Vector, Vector]:
-        """The last tick's effort, and what is added to this tick's law."""
-        return Last(*self._last).u, Output(*self._output).load
-
-    def after(self, law: Vector) -> Vector | None:
+    def after_law(self, law: Vector) -> Vector | None:
         """Return the effort to apply, or None if it is not finite."""
-        u, last, total = self._after(law, self._last, self._output)
+        u, kept, total = self._after(law, self.memory.added)
         if not math.isfinite(total):
             return None
-        self._last = last
+        self._observer.last_effort = kept
         return u
 
-    def note(self, u: Vector) -> None:
+    def note_effort(self, u: Vector) -> None:
         """Take `u` as the effort of this tick, in place of the law's."""
-        Last(*self._last).u[:] = u
-        Stall(*self._stall).still_for[:] = 0.0  # What another controller needs is no wind-up.
+        self._observer.last_effort = u
+        # What another controller needs is no wind-up.
+        self._change(stall=self.memory.stall._replace(still_for=self._zeros))
 
-    def hand_over(self, law: Vector) -> None:
-        """Make up the difference between `law` and the last effort, and let that fade."""
-        output = Output(*self._output)
-        step = np.nan_to_num(Last(*self._last).u - law - output.load, posinf=0.0, neginf=0.0)
-        output.handover[:] += step
-        output.load[:] += step
-
-    def acceleration(self, learned: Array) -> Vector:
-        """Return the acceleration that the last effort gave, with damping taken implicitly."""
-        last, drives = Last(*self._last), self._drives(learned)
-        net = last.u - drives.friction * last.sliding - last.estimate - drives.damping * last.qd
-        added = drives.armature + drives.damping * _HANDOVER_TIME
-        return self._arm.kernels.loaded_dynamics(last.q, last.qd, net, added)
-
-    def _drives(self, learned: Array) -> Drives:
-        """Return what the rigid-body model leaves out."""
-        armature, damping, friction = np.asarray(learned)
-        return Drives(armature, self._arm.damping + damping, self._arm.friction + friction)
+    def _change(self, **fields: Any) -> None:
+        self.memory = self.memory._replace(**fields)
 
     # The rest is traced.
 
-    def _filter(
-        self, q: Vector, qd: Vector, rows: Array, old: Array, elapsed: Any, share: Any
-    ) -> tuple[Array, Array, Any]:
-        last, filtered = Last(*np.asarray(rows)), Filtered(*np.asarray(old))
-        elapsed = maximum(elapsed, 1e-9)
-        sensed, sample = sense(self._arm, self._model, q, qd, last, filtered.q, elapsed)
-        sensed = sensed[0], allow_for_delay(sensed[1], last, self._dt), sensed[2]
-        filtered = smooth(self._arm, filtered, q, qd, last, sensed, elapsed, share)
-        return np.array(filtered), np.array(sample).T, largest(filtered.shaking)
+    def _free_inertia(self, q: Vector, armature: Vector) -> Inertia:
+        return stiction.free_inertia(self._arm, q, armature)
 
     def _prepare_tick(
-        self, q: Vector, qd: Vector, q_ref: Vector, qd_ref: Vector, *rest: Any
-    ) -> Any:
-        *records, carried, learned, rows, elapsed, yielding, touching, pressing = rest
-        last, filtered, stalled, output = (
-            record(*np.asarray(values))
-            for record, values in zip((Last, Filtered, Stall, Output), records)
-        )
-        settings, drives = Settings(*np.asarray(rows)), self._drives(learned)
-        unit, repeated, elapsed = (
-            self._arm.joint_scale,
-            less(elapsed, 1e-12),
-            maximum(elapsed, 1e-9),
-        )
-        effort, rate = settings.effort, settings.closing_rate
+        self,
+        now: Measurement,
+        last: LastTick,
+        u: Vector,
+        learned: Drives,
+        settings: Settings,
+        memory: Memory,
+        reference: Reference,
+        filtered: Filtered,
+        excluded: Vector,
+        inertia: Inertia,
+        own_aim: Aim,
+        touch: Touch,
+        yielding: Any,
+    ) -> tuple[State, Reference, Memory, LastTick, Vector]:
+        arm, unit, rate = self._arm, self._arm.joint_scale, settings.closing_rate
+        elapsed, drives = maximum(now.elapsed, 1e-9), with_stated(arm, learned)
 
-        error = (q_ref - q) / unit
-        leash = _leash(settings, where(less(error, 0.0), filtered.qd, -filtered.qd) / unit) * unit
-        q_ref = clip(q_ref, q - leash, q + leash)
-        speed = (qd_ref + rate * (q_ref - q)) / unit
-        own_speed, own_error = self._own_aim(last, output, drives, qd, rate, elapsed)
-        speed = where(settings.pulls, speed, own_speed)
-        error = where(settings.pulls + 1 - less(0.0, rate), error, own_error)
+        # How each joint should move, and how it does.
+        error = (reference.q - now.q) / unit
+        retreat = where(less(error, 0.0), filtered.qd, -filtered.qd) / unit
+        limit = _following_error_limit(settings, retreat) * unit
+        reference = reference._replace(q=clip(reference.q, now.q - limit, now.q + limit))
+        speed = (reference.qd + rate * (reference.q - now.q)) / unit
+        error = where(settings.holds_reference + 1 - less(0.0, rate), error, own_aim.error)
         tries = less(0.0, rate) * where(yielding, 0.0, 1.0)
-        sliding = qd_ref / sqrt(qd_ref * qd_ref + (_SLIDING * unit) ** 2)
         joints = Joints(
-            filtered.q / unit,
-            qd / unit,
-            filtered.qd / unit,
-            error * tries,
-            speed * tries,
-            rate,
-            settings.speed,
-            settings.effort_rate,
-            *free_inertia(self._arm, q, drives.armature),
-            drives.friction,
-            sliding,
-            self._strength,
-            less(effort * (1 - 1e-9), abs(last.u)),
+            q=filtered.q / unit,
+            qd=now.qd / unit,
+            mean_qd=filtered.qd / unit,
+            error=error * tries,
+            wanted=where(settings.holds_reference, speed, own_aim.speed) * tries,
+            closing_rate=rate,
+            speed_limit=settings.speed,
+            effort_rate=settings.effort_rate,
+            inertia=inertia.own,
+            least_inertia=inertia.least,
+            friction=drives.friction,
+            sliding=reference.qd / sqrt(reference.qd * reference.qd + (_SLIDING * unit) ** 2),
+            strength=self._strength,
+            saturated=less(settings.effort * (1 - 1e-9), abs(u)),
+            jitter=filtered.jitter,
         )
 
-        disturbance = clip(filtered.disturbance(drives), -effort, effort)
-        travel = largest(minimum(abs(qd_ref), abs(filtered.qd)) / unit) * minimum(elapsed, 0.1)
-        carried = stall.weigh(
-            carried, disturbance, joints, settings.weight_per_radian * travel * (1 - touching)
+        # The disturbance is partly a payload, and partly a contact.
+        disturbance = clip(filtered.disturbance(drives), -settings.effort, settings.effort)
+        moving = largest(minimum(abs(reference.qd), abs(filtered.qd)) / unit)
+        drift = settings.weight_per_radian * (moving * minimum(elapsed, 0.1))
+        payload = anti_windup.track_payload(
+            memory.payload, disturbance, joints, drift * (1 - touch.is_touching)
         )
-        contact = disturbance - carried
+        contact = disturbance - payload
 
-        thrown = stall.is_thrown(joints, contact)
-        filtered = filtered._replace(set_aside=where(thrown, contact, filtered.set_aside))
-        wanted = disturbance - filtered.set_aside
-        stalled = stall.watch(stalled, joints, wanted, minimum(elapsed, 0.1), thrown)
-        stalled, breakaway = stall.break_away(stalled, joints, disturbance, last, filtered, elapsed)
-        room = stall.room_to_wind_up(joints, filtered.jitter)
-        estimate = stall.bounded(wanted, stalled, room) * settings.estimates
-        estimate = where(
-            yielding, carried + yielding * (wanted - carried) + pressing * (1 - thrown), estimate
-        )
-        stalled = stalled._replace(held=where(yielding, estimate, stalled.held))
+        # The estimate cancels it, as far as that cannot throw the arm.
+        thrown = anti_windup.is_thrown(joints, contact)
+        excluded = where(thrown, contact, excluded)
+        wanted = disturbance - excluded
+        stall = stiction.note_travel(memory.stall, joints, wanted, minimum(elapsed, 0.1), thrown)
+        stall, breakaway = stiction.break_away(stall, joints, disturbance, excluded, last, elapsed)
+        room = anti_windup.room_to_wind_up(joints)
+        estimate = anti_windup.bounded(wanted, stall, room) * settings.estimates
+        eased = payload + yielding * (wanted - payload) + touch.pressing * (1 - thrown)
+        estimate = where(yielding, eased, estimate)
+        stall = stall._replace(held=where(yielding, estimate, stall.held))
+        rise = filtered.unexplained - filtered.earlier
+        failing = anti_windup.is_failing(stall, joints, contact, room, rise)
 
         # An arm that eases off a contact slides backwards, and friction holds part of the force.
-        sliding = where(yielding, -contact / (abs(contact) + drives.friction / 2 + 1e-100), sliding)
-        drag = drives.damping * (
-            qd_ref + minimum(rate, CLOSING_RATE) * settings.pulls * (q_ref - q)
-        )
-        handover = lasting(output.handover * maximum(1 - elapsed / _HANDOVER_TIME, 0.0))
-        load = estimate + drives.friction * sliding + drag + breakaway + handover
+        backwards = -contact / (abs(contact) + drives.friction / 2 + 1e-100)
+        sliding = where(yielding, backwards, joints.sliding)
+        closing = minimum(rate, CLOSING_RATE) * settings.holds_reference * (reference.q - now.q)
+        drag = drives.damping * (reference.qd + closing)
+        handover = lasting(memory.added.handover * maximum(1 - elapsed / HANDOVER_TIME, 0.0))
+        total = estimate + drives.friction * sliding + drag + breakaway + handover
         step = settings.effort_rate * elapsed
-        low, high = (clip(last.u + sign * step, -effort, effort) for sign in (-1, 1))
+        low, high = (clip(u + sign * step, -settings.effort, settings.effort) for sign in (-1, 1))
+        added = Additions(handover, total, low, high)
+
         # A state with the stamp of the last one does not say when the arm was there.
-        state = (where(repeated, old, new) for old, new in ((last.q, q), (last.qd, qd)))
-        last = Last._make((*state, last.u, last.u, sliding, breakaway, estimate))
-        records = [last, filtered, stalled, Output(handover, load, low, high)]
-        failing = stall.failing(
-            stalled, joints, contact, room, filtered.unexplained - filtered.earlier
+        repeated = less(now.elapsed, 1e-12)
+        q, qd = where(repeated, last.q, now.q), where(repeated, last.qd, now.qd)
+        return (
+            State(now.t, now.q, now.qd, low - total, high - total),
+            reference,
+            Memory(stall, added, payload, contact, largest(abs(error)), failing),
+            LastTick(q, qd, u, sliding, breakaway, estimate),
+            excluded,
         )
-        found = carried, contact, failing, largest(abs(error))
-        return *map(np.array, records), *found, low - load, high - load, q_ref
 
     def _own_aim(
-        self, last: Last, output: Output, drives: Drives, qd: Vector, rate: Vector, elapsed: Any
-    ) -> tuple[Vector, Vector]:
-        """For a law with a place of its own, tell a speed and an error from what it last asked.
+        self,
+        now: Measurement,
+        last: LastTick,
+        u: Vector,
+        learned: Drives,
+        settings: Settings,
+        memory: Memory,
+    ) -> Aim:
+        """For a law with a place of its own, tell an error and a speed from what it last asked.
 
         That is a rough guess, so only a joint that stands still is taken to be off.
         """
-        unit, law = self._arm.joint_scale, last.u - output.load
-        asked = self._arm.kernels.loaded_dynamics(last.q, last.qd, law, drives.armature)
-        speed = (last.qd + where(less(elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)) / unit
-        return speed, speed / (rate + 1e-9) * less(abs(qd), _SLIDING * unit)
+        unit, rate, law = self._arm.joint_scale, settings.closing_rate, u - memory.added.total
+        asked = self._arm.kernels.loaded_dynamics(last.q, last.qd, law, learned.armature)
+        speed = (last.qd + where(less(now.elapsed, 1e6), asked, 0.0) / (4 * rate + 1e-9)) / unit
+        return Aim(speed / (rate + 1e-9) * less(abs(now.qd), _SLIDING * unit), speed)
 
 
-def _leash(settings: Settings, retreat: Vector) -> Vector:
+def with_stated(arm: Arm, learned: Drives) -> Drives:
+    """Return all that the rigid-body model leaves out: it has the URDF's armature, and no more."""
+    return Drives(learned.armature, arm.damping + learned.damping, arm.friction + learned.friction)
+
+
+def _following_error_limit(settings: Settings, retreat: Vector) -> Vector:
     """Short enough to return within the speed limit, but whole for a joint that is driven back."""
     short = _CATCHING_UP * settings.speed / settings.closing_rate
-    leash = minimum(short + _LEASH * maximum(retreat, 0.0) / _DRIVEN_BACK, _LEASH)
-    return np.asarray(where(settings.closing_rate * settings.pulls, leash, np.inf))
+    limit = short + _FOLLOWING_ERROR_LIMIT * maximum(retreat, 0.0) / _DRIVEN_BACK
+    limit = minimum(limit, _FOLLOWING_ERROR_LIMIT)
+    return np.asarray(where(settings.closing_rate * settings.holds_reference, limit, np.inf))
 
 
-def _finish_tick(law: Vector, last: Array, rows: Array) -> tuple[Vector, Array, Any]:
-    output = Output(*np.asarray(rows))
-    wanted = law + output.load
-    u = clip(wanted, output.low, output.high)
-    return u, np.array(Last(*np.asarray(last))._replace(u=u)), sum(wanted)
+def _finish_tick(law: Vector, added: Additions) -> tuple[Vector, Vector, Any]:
+    """Return the effort twice, as the caller may write to one, and a sum that shows any NaN."""
+    wanted = law + added.total
+    u = clip(wanted, added.low, added.high)
+    return u, u, sum(wanted)

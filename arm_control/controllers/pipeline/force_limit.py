@@ -1,4 +1,8 @@
-"""Telling when the tip presses on something, and keeping up that force and no more."""
+"""Telling when the tip presses on something, and keeping up that force and no more.
+
+The force is the least-squares solution f of Jᵀ f = the effort that the contact takes. So a weight
+of more than the limit passes for a contact, until the arm has sunk by 4% of its reach.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +14,9 @@ import numpy as np
 from arm_control.arrays import Vector
 from arm_control.codegen import Kernel, largest, minimum, solve_positive, sqrt
 from arm_control.codegen.copying import Recompiled
-from arm_control.controllers.pipeline.compensation import Compensation
+from arm_control.controllers.pipeline.compensation import Compensation, Touch
 from arm_control.controllers.pipeline.drives import DriveLearner
+from arm_control.controllers.pipeline.observer import DisturbanceObserver
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 
@@ -35,9 +40,9 @@ class Tip(NamedTuple):
 
     place: Vector
     direction: Vector
-    force: float  # N
+    force: Any  # N
     effort_per_newton: Vector
-    work: float  # that the effort has done of late
+    work: Any  # that the effort has done of late
     travel: float  # the farthest that a joint has moved of late
     earlier_q: Vector  # positions that lag, by which to judge those two next time
 
@@ -45,8 +50,16 @@ class Tip(NamedTuple):
 class ForceLimit(Recompiled):
     """Watches the force at the tip, while `newtons` is not zero."""
 
-    def __init__(self, arm: Arm, compensation: Compensation, learner: DriveLearner) -> None:
-        self._arm, self._compensation, self._learner = arm, compensation, learner
+    def __init__(
+        self,
+        arm: Arm,
+        observer: DisturbanceObserver,
+        learner: DriveLearner,
+        compensation: Compensation,
+    ) -> None:
+        self._arm, self._observer, self._learner = arm, observer, learner
+        self._compensation = compensation
+        self._no_touch = Touch(0.0, np.zeros(arm.dof))
         self.newtons = 0.0
         self._compile()
         self.reset()
@@ -62,13 +75,13 @@ class ForceLimit(Recompiled):
         self._earlier_q: Vector | None = None
         self._stopped_at: Vector = np.zeros(3)
         self._stopped_for = 0.0
-        self._compensation.set_contact(None)
+        self._compensation.touch = self._no_touch
 
     def share(self, elapsed: float, new_goal: bool, held_back: bool) -> float:
         """Return the share of the contact to keep up, or zero if the arm is to follow its goal."""
-        q, contact = self._compensation.mean_q, self._compensation.contact
+        q, contact = self._observer.filtered.q, self._compensation.memory.contact
         earlier = q if self._earlier_q is None else self._earlier_q
-        tip = Tip(*self._at_tip(q, contact, earlier, elapsed))
+        tip = self._at_tip(q, contact, earlier, elapsed)
         self._earlier_q, size = tip.earlier_q, tip.force / self.newtons
         # Under a brake nothing moves at all. Against a table, some joint has.
         self._obeyed = tip.travel > _STIRRED or (self._obeyed and size > _CLEAR)
@@ -85,8 +98,8 @@ class ForceLimit(Recompiled):
                 self._begin(tip)
         elif self._bearing:
             lifted = self._advance(self._touch.place, tip) > -_WAY_IS_CLEAR
-            if lifted and self._compensation.error < _FOLLOWING:
-                self._compensation.take_as_load()
+            if lifted and self._compensation.memory.error < _FOLLOWING:
+                self._compensation.take_as_payload()
         elif self._advance(self._touch.place, tip) < -_CARRIED_OFF and not self._has_eased(tip):
             self._pressing, self._bearing = False, True
         elif self._pressing:
@@ -95,8 +108,9 @@ class ForceLimit(Recompiled):
             self._pressing, self._stopped_at = too_hard, tip.place
 
         lack = min(max(_PRESSING - size, 0.0), _MOST_MADE_UP) * self.newtons * self._pressing
-        touching = self._touch and not self._bearing
-        self._compensation.set_contact(lack * tip.effort_per_newton if touching else None)
+        self._compensation.touch = self._no_touch
+        if self._touch and not self._bearing:
+            self._compensation.touch = Touch(1.0, lack * tip.effort_per_newton)
         return min(_PRESSING / size, 1.0) if self._pressing else 0.0
 
     def _begin(self, tip: Tip) -> None:
@@ -106,7 +120,7 @@ class ForceLimit(Recompiled):
             f"The arm has met something, and presses on it within its force_limit of "
             f"{self.newtons:g} N.",
             ArmControlWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
     def _has_eased(self, tip: Tip) -> bool:
@@ -126,17 +140,23 @@ class ForceLimit(Recompiled):
         return self._stopped_for > _STOPPED_TIME
 
     def _is_beyond_doubt(self) -> bool:
-        q, contact = self._compensation.mean_q, self._compensation.contact
+        q, contact = self._observer.filtered.q, self._compensation.memory.contact
         unknown = self._learner.unknown_effort()
-        sure = Tip(*self._at_tip(q, contact - np.clip(contact, -unknown, unknown), q, 0.0))
+        sure = self._at_tip(q, contact - np.clip(contact, -unknown, unknown), q, 0.0)
         return sure.force > self.newtons / 2
 
-    def _tip(self, q: Vector, effort: Vector, earlier: Vector, elapsed: Any) -> tuple[Any, ...]:
+    def _tip(self, q: Vector, effort: Vector, earlier: Vector, elapsed: Any) -> Tip:
         arm, unit, travel = self._arm, self._arm.joint_scale, q - earlier
         jacobian = np.asarray(arm.jacobian(q))[:3]
         levers, floor = jacobian * unit, np.eye(3) * (_SINGULAR * arm.reach) ** 2
         force = solve_positive(levers @ levers.T + floor, levers @ (effort * unit))
         size = sqrt(force @ force + 1e-100)
-        earlier = earlier + travel * minimum(elapsed / _LATELY, 1.0)
-        lately = effort @ travel, largest(abs(travel) / unit), earlier
-        return arm.pose(q)[:3, 3], force / size, size, force @ jacobian / size, *lately
+        return Tip(
+            place=arm.pose(q)[:3, 3],
+            direction=force / size,
+            force=size,
+            effort_per_newton=force @ jacobian / size,
+            work=effort @ travel,
+            travel=largest(abs(travel) / unit),
+            earlier_q=earlier + travel * minimum(elapsed / _LATELY, 1.0),
+        )

@@ -9,7 +9,7 @@ from arm_control.arrays import Vector
 _MOVED, _FAR = 0.005, 0.05  # rad
 
 
-class Standstill:
+class StandstillDetector:
     """Such a law may rest far from its reference. But when that moves on, some joint must too."""
 
     def __init__(self, unit: Vector) -> None:

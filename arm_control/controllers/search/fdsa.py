@@ -12,7 +12,9 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.codegen import less, sqrt, where
-from arm_control.controllers.search.search import DirectSearch, SearchParams
+from arm_control.controllers.search.descent import CostAt, Estimator
+from arm_control.controllers.search.law import DirectSearch
+from arm_control.controllers.search.params import SearchParams
 from arm_control.parameters import param
 
 
@@ -24,23 +26,35 @@ class FdsaParams(SearchParams):
     classic_perturbation: float = param(1e-4, "N m", "Spall's c.", low=1e-9, high=1e3)
 
 
+class FiniteDifferences(Estimator):
+    """Perturbs one joint at a time."""
+
+    @property
+    def gradient_samples(self) -> int:
+        """Two for each joint."""
+        return 2 * len(self.unit)
+
+    direction_samples = gradient_samples
+
+    def direction(self, cost_at: CostAt, signs: Vector) -> Vector:
+        """Return the direction of the gradient."""
+        slopes = _differences(cost_at, self.unit)
+        length = sqrt(slopes @ slopes)
+        return where(less(0.0, length) * less(length, np.inf), slopes / length, 0.0)
+
+    def gradient(self, cost_at: CostAt, signs: Vector, size: Any) -> Vector:
+        """Return ĝ."""
+        return _differences(cost_at, np.ones(len(signs)) * size) / (2 * size)
+
+
 class Fdsa(DirectSearch):
     """Searches along the gradient in each iteration."""
 
     Params = FdsaParams
+    _Estimator = FiniteDifferences
 
-    def _samples(self) -> tuple[int, int]:
-        return 2 * self.arm.dof, 2 * self.arm.dof
 
-    def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
-        slopes = self._differences(x, self.arm.joint_scale, scene)
-        length = sqrt(slopes @ slopes)
-        return where(less(0.0, length) * less(length, np.inf), slopes / length, 0.0)
-
-    def _gradient(self, x: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
-        return self._differences(x, np.ones(len(x)) * size, scene) / (2 * size)
-
-    def _differences(self, x: Vector, sizes: Vector, scene: Vector) -> Vector:
-        both_ways = np.kron([[1.0], [-1.0]], np.eye(len(x))) * sizes
-        above, below = self._cost(x, both_ways, scene).reshape(2, -1)
-        return above - below
+def _differences(cost_at: CostAt, sizes: Vector) -> Vector:
+    both_ways = np.kron([[1.0], [-1.0]], np.eye(len(sizes))) * sizes
+    above, below = cost_at(both_ways).reshape(2, -1)
+    return above - below

@@ -10,20 +10,29 @@ from typing import Any
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.controllers.search.search import DirectSearch, SearchParams
+from arm_control.controllers.search.descent import CostAt, Estimator
+from arm_control.controllers.search.law import DirectSearch
+from arm_control.controllers.search.params import SearchParams
+
+
+class SimultaneousPerturbation(Estimator):
+    """Perturbs every joint at once."""
+
+    direction_samples = 0
+    gradient_samples = 2
+
+    def direction(self, cost_at: CostAt, signs: Vector) -> Vector:
+        """Return the random direction itself."""
+        return signs
+
+    def gradient(self, cost_at: CostAt, signs: Vector, size: Any) -> Vector:
+        """Return ĝ."""
+        above, below = cost_at(np.array([signs * size, -signs * size]))
+        return signs * ((above - below) / (2 * size))
 
 
 class Spsa(DirectSearch):
     """Searches along a random direction in each iteration."""
 
     Params = SearchParams
-
-    def _samples(self) -> tuple[int, int]:
-        return 0, 2
-
-    def _direction(self, x: Vector, signs: Vector, scene: Vector) -> Vector:
-        return signs
-
-    def _gradient(self, x: Vector, signs: Vector, size: Any, scene: Vector) -> Vector:
-        above, below = self._cost(x, np.array([signs * size, -signs * size]), scene)
-        return signs * ((above - below) / (2 * size))
+    _Estimator = SimultaneousPerturbation

@@ -7,7 +7,8 @@ from support.robots import ignore_zero_limits, robot_path
 
 from arm_control import Arm, ArmControlError, ArmControlWarning, JointGoal, make_controller
 from arm_control.controllers import Reference as Target
-from arm_control.controllers.ilqr.solver import Problem, Solver
+from arm_control.controllers.ilqr.problem import Bounds, Error, Problem, Terms
+from arm_control.controllers.ilqr.solver import Solver
 from arm_control.numerics import estimate_derivative
 
 pytestmark = ignore_zero_limits
@@ -30,10 +31,25 @@ def test_a_long_backward_pass_ends_in_scipys_lqr_gain(linearisation):
     p = solve_discrete_are(a, b, np.diag([1e4] * 3 + [1e2] * 3), 0.01 * np.eye(3))
     expected = -np.linalg.solve(0.01 * np.eye(3) + b.T @ p @ b, b.T @ p @ a)
 
-    weights, far = np.repeat([1e4, 1e2, 0.01, 0, 0, 0], 3), np.full(9, 1e9)
-    problem = Problem(Target.at_rest(held), -far, far, weights, damping)
-    plan = Solver(arm, h, linearisation).first_plan(problem, np.zeros(6), np.tile(ahead, (400, 1)))
-    np.testing.assert_allclose(plan.gains[0], expected, rtol=1e-4)
+    weights, far = Terms(*np.outer([1e4, 1e2, 0.01, 0, 0, 0], np.ones(3))), np.full(3, 1e9)
+    bounds, zeros = Bounds(-far, far, far, -far, far), np.zeros(3)
+    problem = Problem(Target.at_rest(held), bounds, weights, damping, zeros)
+    solver = Solver(arm, h, linearisation)
+    plan = solver.first_plan(problem, Error(zeros, zeros), np.tile(ahead, (400, 1)))
+    np.testing.assert_allclose(plan.policy.gain[0], expected, rtol=1e-4)
+
+
+def test_it_counts_the_evaluations_of_each_step_and_not_of_all_so_far():
+    arm = arm_named("three_link")
+    controller = make_controller("ilqr", arm, knots=30)
+    controller.solve(arm.home, JointGoal(arm.home + 0.2), 1.0)
+    counts = []
+    for k in range(500):
+        controller.step(k * 0.001, arm.home, np.zeros(3))
+        counts.append(controller.model_evaluations)
+    # At rest, a plan in every ten steps passes its knots thrice: for u*, to roll out, to linearise.
+    assert sum(counts[-100:]) == 100 + 10 * 3 * 30
+    assert max(counts) <= 1 + 4 * 30
 
 
 @pytest.mark.parametrize("linearisation", ["exact", "spsa"])

@@ -24,11 +24,11 @@ def weight_per_radian(arm: Arm, force_limit: float) -> Vector:
     return _SHARE_PER_RADIAN * np.minimum(strength(arm), pressing)
 
 
-class Weighing:
+class PayloadDetector:
     """A contact comes of moving. What comes while the reference rests is a weight."""
 
-    def __init__(self, guide: ReferenceGenerator, compensation: Compensation) -> None:
-        self._guide, self._compensation = guide, compensation
+    def __init__(self, generator: ReferenceGenerator, compensation: Compensation) -> None:
+        self._generator, self._compensation = generator, compensation
         self.interrupt()
 
     def reset(self) -> None:
@@ -43,8 +43,8 @@ class Weighing:
 
     def update(self, elapsed: float) -> None:
         """Take in one tick."""
-        error = self._compensation.error
-        if self._guide.goal is not None and not self._guide.has_arrived:
+        error = self._compensation.memory.error
+        if self._generator.goal is not None and not self._generator.has_arrived:
             self.interrupt()
         elif error > _AT_REST:
             self._at_rest_for = 0.0
@@ -53,5 +53,5 @@ class Weighing:
             self._at_rest_for += elapsed
         else:
             if self._displaced:
-                self._compensation.take_as_load()
+                self._compensation.take_as_payload()
             self._settled, self._displaced = True, False

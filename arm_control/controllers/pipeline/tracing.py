@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import copy
 import inspect
 from collections.abc import Callable
@@ -17,21 +18,30 @@ from arm_control.model import Arm
 _DEEPEST = 8  # levels of objects within objects that are searched for a change
 
 
-def compiled_if_possible(make: Callable[[], Kernel], owner: object = None) -> Kernel:
+def compiled_if_possible(
+    make: Callable[[], Kernel], owner: object = None, original: object = None
+) -> Kernel:
     """Return `make()`, marked to run as plain Python unless a trace captures all that it does.
 
     A trace does not if making it fails, if a second one differs (the function draws random
     numbers, or counts), or if it changes an attribute of `owner` (the function has a memory).
     Those attributes are copies meanwhile, so that no symbol is left in them.
+
+    If `owner` stands in for an `original`, those copies refer to the stand-in. A closure cannot be
+    made to, and what it read of the original would be frozen, so that too rules a trace out.
     """
     attributes = getattr(owner, "__dict__", {})
     originals = dict(attributes)
     shared = {id(item): item for item in (owner, *originals.values()) if _is_ours(item, owner)}
+    if original is not None:
+        shared[id(original)] = owner
     attributes.update({name: _copy(value, shared) for name, value in originals.items()})
     kernel, before = make(), _contents(attributes, owner)
+    escapes = original is not None and _holds(before, id(original))
     try:
         first, second = _operations(kernel), _operations(make())
         faithful = first is not None and first == second and before == _contents(attributes, owner)
+        faithful &= not escapes
     except Exception:  # If the fault is the function's own, it shows when that runs on numbers.
         faithful = False
     finally:
@@ -71,8 +81,24 @@ def _contents(value: Any, owner: object, depth: int = _DEEPEST) -> Any:
     if isinstance(value, (int, float, str, np.generic)):
         return repr(value)
     if depth and not _is_ours(value, owner) and not inspect.ismodule(value):
+        if inspect.isfunction(value):
+            return [_contents(vars(value), owner, depth - 1), *map(id, _enclosed(value))]
         parts = getattr(value, "__dict__", value)
         parts = list(parts.items()) if isinstance(parts, dict) else parts
         if isinstance(parts, (list, tuple, set, collections.deque)):
             return [_contents(part, owner, depth - 1) for part in parts]
     return id(value)
+
+
+def _enclosed(function: Any) -> list[Any]:
+    found = list(function.__defaults__ or ())
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # The variable is not set yet.
+            found.append(cell.cell_contents)
+    return found
+
+
+def _holds(contents: Any, identity: int) -> bool:
+    if isinstance(contents, list):
+        return any(_holds(part, identity) for part in contents)
+    return bool(contents == identity)

@@ -2,8 +2,7 @@
 
 The two look alike at first. The joint gets a breakaway effort, which starts at the scale of its
 inertia and grows exponentially until it moves, so that an arm without friction never feels it.
-One that withstands a quarter of its strength is blocked. Meanwhile the disturbance estimate is kept
-from winding up, since all that it gained would throw the arm on release.
+One that withstands a quarter of its strength is blocked, or half while other joints move.
 """
 
 from __future__ import annotations
@@ -13,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arm_control.arrays import Vector
-from arm_control.codegen import clip, largest, less, maximum, minimum, where
-from arm_control.controllers.pipeline.observer import Filtered, Last, lasting
+from arm_control.codegen import diagonal, largest, less, maximum, minimum, solve_positive, where
+from arm_control.codegen.matrix import LONGEST_UNROLLED_SIDE
+from arm_control.controllers.pipeline.observer import ABSURD, LastTick, lasting
+from arm_control.model import Arm
 
 _NEAR = 3e-4  # rad, within which a joint has arrived
-_FULL = 1e-3  # rad of error, from which the breakaway effort acts in full
+OFF_COURSE = 1e-3  # rad of error, from which the breakaway effort acts in full
 _MOVED = 2e-3  # rad
-_FAR = 0.05  # rad
 _STILL_TIME = 0.05  # s
 # Of the breakaway effort, in 1/s. It grows twice as quickly on a joint that lags by `_HASTE`.
 _GROWTH, _MOST_GROWTH, _DECAY, _CUT = 60.0, 200.0, 10.0, 100.0
@@ -31,14 +31,8 @@ _EXHAUSTED = 30.0  # times the most that acts: what it would grow to in the time
 _SEED = 20.0  # 1/s. It starts as a damper of this rate would push.
 _BEGINNING = 0.01  # of the friction, by which its feedforward rises in a tick as a move begins
 _SHARE_OF_STRENGTH = 0.25
-_CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
-_WIND_UP, _WIND_UP_RATE = 15.0, 12.0  # rad/s², and the same in speed limits for a slow arm
-_JITTERS = 5.0  # noise is no wind-up
-# A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
-_OVERSPEED, _OUTRUNNING = 0.7, 0.25
-_LEAST_OVERSPEED = 0.3  # rad/s
-_LIGHT_TOUCH = 0.2  # of a joint's strength: the most that a wrong model's error is
-_RISING = 0.05  # of a contact, by which it is ahead of its own slowly filtered value
+CREEP = 0.03  # rad/s, which noise and the give of a gear can account for
+JITTERS = 5.0  # times the noise in the estimate, which says nothing
 
 
 class Stall(NamedTuple):
@@ -70,26 +64,29 @@ class Joints(NamedTuple):
     sliding: Vector  # the share of that which is fed forward, from -1 to 1
     strength: Vector
     saturated: Vector  # 1 where the effort is at its limit
+    jitter: Vector  # the size of each step that noise makes in the estimate
 
 
-def weigh(carried: Vector, disturbance: Vector, joints: Joints, most: Vector) -> Vector:
-    """Return the part of the disturbance that is weight, which has changed by at `most`."""
-    light = less(largest(abs(disturbance - carried) / joints.strength), _LIGHT_TOUCH)
-    free = less(largest(abs(joints.error)), where(light, _FAR, _FAR / 10))
-    change = most * free
-    return np.asarray(clip(disturbance, carried - change, carried + change))
+class Inertia(NamedTuple):
+    """Each joint's effort for a unit acceleration, with the other joints free."""
+
+    own: Vector  # of that joint itself
+    least: Vector  # of whichever joint it moves most
 
 
-def is_thrown(joints: Joints, contact: Vector) -> Any:
-    """Return 1 if the effort that a contact wound up drives some joint too fast."""
-    top = maximum(abs(joints.wanted) + _OUTRUNNING * joints.speed_limit, _LEAST_OVERSPEED)
-    too_quick = less(maximum(top, _OVERSPEED * joints.speed_limit), abs(joints.qd))
-    power = joints.qd * contact
-    driven = largest(too_quick * less(0.0, joints.closing_rate) * less(0.0, power))
-    return driven * less(0.0, sum(power))
+def free_inertia(arm: Arm, q: Vector, armature: Vector) -> Inertia:
+    """Return the inertia at q, with `armature` beyond the URDF's."""
+    unit = arm.joint_scale
+    inverse = solve_positive(arm.mass_matrix(q) + diagonal(armature), np.eye(arm.dof))
+    own = most = np.array([inverse[k, k] for k in range(arm.dof)]) / unit
+    if arm.dof <= LONGEST_UNROLLED_SIDE:  # For a longer arm this would double the time to compile.
+        most = np.array([largest(abs(row) / unit) for row in inverse])
+    return Inertia(*(where(less(1 / x, ABSURD), maximum(1 / x, 0.0), 0.0) for x in (own, most)))
 
 
-def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, thrown: Any) -> Stall:
+def note_travel(
+    stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, thrown: Any
+) -> Stall:
     """Note which joints have moved. Giving way counts sooner: a brake or a table does not pull."""
     travel = joints.q - stall.anchor
     gives_way = less(travel * (disturbance - stall.held), 0.0)
@@ -99,28 +96,33 @@ def watch(stall: Stall, joints: Joints, disturbance: Vector, elapsed: Any, throw
         anchor=where(moved, joints.q, stall.anchor),
         held=where(less(still_for, _STILL_TIME), disturbance, stall.held),
         still_for=still_for,
-        breakaway=where(thrown * less(_CREEP, abs(joints.qd)), 0.0, stall.breakaway),
+        breakaway=where(thrown * less(CREEP, abs(joints.qd)), 0.0, stall.breakaway),
         travelled=stall.travelled + less(_MOVED, abs(travel)) * _MOVED,
         exhausted=stall.exhausted * less(abs(travel), _MOVED) * less(_NEAR, abs(joints.error)),
     )
 
 
 def break_away(
-    stall: Stall, joints: Joints, disturbance: Vector, last: Last, filtered: Filtered, elapsed: Any
+    stall: Stall,
+    joints: Joints,
+    disturbance: Vector,
+    excluded: Vector,
+    last: LastTick,
+    elapsed: Any,
 ) -> tuple[Stall, Vector]:
     """Grow or shrink each breakaway effort. Return the part of it that acts, too."""
     direction = where(less(joints.wanted, 0.0), -1.0, 1.0)
     wanted = minimum(abs(joints.wanted), joints.speed_limit)
-    lag, excess = joints.error * direction, joints.qd * direction - wanted - _CREEP
+    lag, excess = joints.error * direction, joints.qd * direction - wanted - CREEP
     # As a move begins, the friction that is fed forward takes the place of what acted.
     begins = (joints.sliding - last.sliding) * direction
     left = last.breakaway * direction - joints.friction * begins
     size = maximum(where(less(_BEGINNING, begins), left, stall.breakaway * direction), 0.0)
     # It fades as the joint arrives, so that friction stops a light one short of overshooting.
-    acts = minimum(wanted / (joints.closing_rate * _FULL + 1e-12), 1.0)
-    obeys = less(4 * _CREEP, largest(abs(joints.mean_qd)))  # Then no brake is on.
+    acts = minimum(wanted / (joints.closing_rate * OFF_COURSE + 1e-12), 1.0)
+    obeys = less(4 * CREEP, largest(abs(joints.mean_qd)))  # Then no brake is on.
     most = _SHARE_OF_STRENGTH * (1 + obeys) * joints.strength + joints.friction
-    most = most / maximum(acts, _NEAR / _FULL)
+    most = most / maximum(acts, _NEAR / OFF_COURSE)
 
     # A joint that breaks away jumps, by the effort's rate over this, before the loop can answer.
     # Once it has shown its inertia, that jump is kept within its error.
@@ -131,14 +133,14 @@ def break_away(
     # A joint that answers the effort as the model says has no need of more.
     seed = joints.inertia * _SEED * wanted
     unopposed = where(less(size, seed / 10), disturbance, stall.unopposed)
-    lost = (disturbance - unopposed - filtered.set_aside / 2) * direction
-    resists = less(-_JITTERS * filtered.jitter - 1e-100, lost)
+    lost = (disturbance - unopposed - excluded / 2) * direction
+    resists = less(-JITTERS * joints.jitter - 1e-100, lost)
     slow = less(abs(joints.mean_qd), wanted / 2) * less(excess, -wanted / 2)
     stuck = less(_NEAR, lag) * slow * resists
 
     # While one joint withstands the most, the others wait. Under a brake that is the heaviest, and
     # so the light ones never get an effort that would fling them.
-    withstands = stuck * less(most, size) * less(abs(joints.mean_qd), _CREEP)
+    withstands = stuck * less(most, size) * less(abs(joints.mean_qd), CREEP)
     grows = 1 - largest(withstands)
     growth = minimum(minimum(_GROWTH * (1 + lag / _HASTE), _MOST_GROWTH) * elapsed, 0.3) * grows
     step = (size + seed) * growth
@@ -146,16 +148,16 @@ def break_away(
     gentle = where(careful, minimum(step, lag * steepness * elapsed), step)
     gentle = where(slight, gentle / 3 * less(size * acts, 3 * joints.friction), gentle)
     # Friction that is known holds the joint against this much, so there is no jump to fear.
-    pushing = maximum((disturbance - filtered.set_aside) * direction, 0.0)
+    pushing = maximum((disturbance - excluded) * direction, 0.0)
     spare = maximum(joints.friction * (1 - abs(joints.sliding)) - pushing, 0.0)
-    harmless = known * spare / maximum(acts, _NEAR / _FULL)
+    harmless = known * spare / maximum(acts, _NEAR / OFF_COURSE)
     gentle = maximum(gentle, minimum(step, harmless - size))
     waited = size * (1 + minimum(_GROWTH * elapsed, 0.3))
     grown = where(withstands, waited, minimum(size + gentle, 1.01 * most))
 
     # A joint that is too quick loses the effort that would make it so within two ticks.
     too_quick = maximum(excess, 0.0)
-    fading = _DECAY + _CUT * minimum(too_quick / (wanted + _CREEP), 1.0)
+    fading = _DECAY + _CUT * minimum(too_quick / (wanted + CREEP), 1.0)
     shrunk = minimum(size, most) * (1 - minimum(fading * elapsed, 0.5))
     shrunk = maximum(shrunk, minimum(size, harmless) * less(_NEAR, lag) * (1 - slow + stuck))
     shrunk = maximum(shrunk - too_quick * joints.inertia / (2 * elapsed), 0.0)
@@ -166,26 +168,3 @@ def break_away(
     return stall._replace(
         breakaway=size * direction, unopposed=unopposed, exhausted=exhausted
     ), acting
-
-
-def failing(stall: Stall, joints: Joints, contact: Vector, room: Vector, rise: Vector) -> Any:
-    """Return 1 if some joint is getting no nearer to its reference, whatever is tried."""
-    off = abs(joints.error)
-    closing = less(maximum(_CREEP, abs(joints.wanted) / 4) * off, joints.mean_qd * joints.error)
-    # A load is what it is, but a brake or another controller resists the more, the more is tried.
-    grows = less(_RISING * contact * contact, rise * contact) + joints.saturated
-    resisted = largest(less(room, abs(contact)) * grows)
-    hopeless = stall.exhausted + resisted * (less(_FAR, off) + joints.saturated * less(_FULL, off))
-    return largest(less(0.0, hopeless) * (1 - closing))
-
-
-def room_to_wind_up(joints: Joints, jitter: Vector) -> Vector:
-    """Return by how much the estimate may change while a joint stands still."""
-    acceleration = minimum(_WIND_UP, _WIND_UP_RATE * joints.speed_limit)
-    return joints.least_inertia * acceleration + _JITTERS * jitter
-
-
-def bounded(disturbance: Vector, stall: Stall, room: Vector) -> Vector:
-    """Return the estimate to apply: within `room` of what it was when each joint last moved."""
-    room = room * (1 - largest(stall.exhausted))
-    return np.asarray(clip(disturbance, stall.held - room, stall.held + room))
