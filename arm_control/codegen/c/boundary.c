@@ -13,6 +13,10 @@
 #define SINGLE (-1)
 #define LEAF (-1)
 #define ABSENT (-2)
+/* A loop feeds a result back in, so it is still held while the next two are made. */
+#define KEPT 3
+#define FEWEST_KEPT 5 /* leaves. Smaller results go to users, who could not resize a kept array. */
+#define LARGEST_KEPT 16384 /* numbers */
 
 typedef void single_kernel(const double *const *in, double *const *out);
 typedef void batch_kernel(const double *const *in, double *const *out, long count,
@@ -28,7 +32,9 @@ typedef struct {
     batch_kernel *batch;
     PyObject *otherwise, *outline; /* the second keeps the types of the results alive */
     int inputs, outputs, finite_only, loops, carried, stops, backwards;
-    long most_rows;
+    long most_rows, numbers; /* the second in one row of results */
+    PyObject *kept[KEPT]; /* the latest results, to be filled again once nobody holds them */
+    int oldest;
     Shape input[MOST_ARRAYS], output[MOST_ARRAYS];
     Part takes[MOST_PARTS], returns[MOST_PARTS];
 } Function;
@@ -110,14 +116,19 @@ static PyObject *new_output(const Shape *shape, long rows, double **data) {
     return array;
 }
 
+/* A loop does not stack what it carries, nor its count. */
+static long rows_of(const Function *self, int leaf, long rows) {
+    return leaf < self->carried || leaf >= self->outputs - self->stops ? SINGLE : rows;
+}
+
 /* Make the result that `part` outlines, from the leaf `k` on, and point `out` at its memory. */
 static PyObject *new_result(const Function *self, const Part **part, int *k, long rows,
                             double **out) {
     const Part own = *(*part)++;
     if (own.length == ABSENT) Py_RETURN_NONE;
     if (own.length == LEAF) {
-        const int leaf = (*k)++, once = leaf < self->carried || leaf >= self->outputs - self->stops;
-        return new_output(&self->output[leaf], once ? SINGLE : rows, &out[leaf]);
+        const int leaf = (*k)++;
+        return new_output(&self->output[leaf], rows_of(self, leaf, rows), &out[leaf]);
     }
     PyObject *tuple = own.type == &PyTuple_Type ? PyTuple_New(own.length)
                                                 : own.type->tp_alloc(own.type, own.length);
@@ -127,6 +138,48 @@ static PyObject *new_result(const Function *self, const Part **part, int *k, lon
         else Py_CLEAR(tuple);
     }
     return tuple;
+}
+
+/* Point `out` at the memory of an earlier result, if nobody can see it change. Making and freeing
+ * a record's arrays would take longer than most kernels do. Python's own `zip` does the same. */
+static int reclaim(const Function *self, PyObject *value, const Part **part, int *k, long rows,
+                   double **out) {
+    const Part own = *(*part)++;
+    if (own.length == ABSENT) return 1;
+    if (Py_REFCNT(value) != 1) return 0;
+    if (own.length != LEAF) {
+        for (int field = 0; field < own.length; field++)
+            if (!reclaim(self, PyTuple_GET_ITEM(value, field), part, k, rows, out)) return 0;
+        return PY_VERSION_HEX < 0x030e0000; /* From 3.14 on, a tuple remembers its hash. */
+    }
+    const int leaf = (*k)++, stacked = rows_of(self, leaf, rows) != SINGLE;
+    const Shape *shape = &self->output[leaf];
+    if (PyFloat_CheckExact(value)) return out[leaf] = &((PyFloatObject *)value)->ob_fval, !stacked;
+    /* Whoever had the array may have changed it in place. */
+    PyArrayObject *array = (PyArrayObject *)value;
+    if (PyArray_NDIM(array) != stacked + shape->axes || !PyArray_NDIM(array) ||
+        (stacked && PyArray_DIM(array, 0) != rows) || PyArray_TYPE(array) != NPY_DOUBLE ||
+        !PyArray_ISCARRAY(array) || !PyArray_CHKFLAGS(array, NPY_ARRAY_OWNDATA) ||
+        ((PyArrayObject_fields *)array)->weakreflist)
+        return 0;
+    for (int axis = 0; axis < shape->axes; axis++)
+        if (PyArray_DIM(array, stacked + axis) != shape->lengths[axis]) return 0;
+    return out[leaf] = PyArray_DATA(array), 1;
+}
+
+/* Return a result for the kernel to fill through `out`. */
+static PyObject *empty_result(Function *self, long rows, double **out) {
+    const Part *part = self->returns;
+    int first = 0;
+    if (self->outputs < FEWEST_KEPT || self->numbers * labs(rows) > LARGEST_KEPT)
+        return new_result(self, &part, &first, rows, out);
+    PyObject **kept = &self->kept[self->oldest];
+    self->oldest = (self->oldest + 1) % KEPT;
+    if (*kept && reclaim(self, *kept, &part, &first, rows, out)) return Py_NewRef(*kept);
+    part = self->returns, first = 0;
+    PyObject *result = new_result(self, &part, &first, rows, out);
+    Py_XSETREF(*kept, Py_XNewRef(result));
+    return result;
 }
 
 /* Run the kernel once a row. Its first outputs become its first inputs, the others are stacked,
@@ -167,7 +220,7 @@ static int run_loop(const Function *self, const Arguments *given, double *const 
 }
 
 static PyObject *call(PyObject *object, PyObject *const *args, size_t flags, PyObject *keywords) {
-    const Function *self = (Function *)object;
+    Function *self = (Function *)object;
     Arguments given;
     PyObject *leaves[MOST_ARRAYS], **end = leaves;
     if (keywords || PyVectorcall_NARGS(flags) != self->takes->length ||
@@ -177,9 +230,7 @@ static PyObject *call(PyObject *object, PyObject *const *args, size_t flags, PyO
         return PyObject_Vectorcall(self->otherwise, args, flags, keywords);
 
     double *out[MOST_ARRAYS];
-    const Part *part = self->returns;
-    int first = 0;
-    PyObject *result = new_result(self, &part, &first, given.rows, out);
+    PyObject *result = empty_result(self, given.rows, out);
     if (!result) return NULL;
     if (self->loops) {
         if (!run_loop(self, &given, out)) Py_CLEAR(result);
@@ -234,6 +285,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *keywords) 
         Py_DECREF(self);
         return NULL;
     }
+    for (int k = 0; k < self->outputs; k++) self->numbers += self->output[k].size;
     self->vectorcall = call;
     self->single = (single_kernel *)(uintptr_t)single;
     self->batch = (batch_kernel *)(uintptr_t)batch;
@@ -246,6 +298,7 @@ static PyObject *create(PyTypeObject *type, PyObject *args, PyObject *keywords) 
 static int traverse(PyObject *self, visitproc visit, void *arg) {
     Py_VISIT(((Function *)self)->otherwise);
     Py_VISIT(((Function *)self)->outline);
+    for (int k = 0; k < KEPT; k++) Py_VISIT(((Function *)self)->kept[k]);
     return 0;
 }
 
@@ -253,6 +306,7 @@ static void destroy(PyObject *self) {
     PyObject_GC_UnTrack(self);
     Py_XDECREF(((Function *)self)->otherwise);
     Py_XDECREF(((Function *)self)->outline);
+    for (int k = 0; k < KEPT; k++) Py_XDECREF(((Function *)self)->kept[k]);
     Py_TYPE(self)->tp_free(self);
 }
 
