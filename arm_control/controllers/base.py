@@ -82,8 +82,8 @@ class Controller:
         self.params = self.Params.from_values(self.Params.defaults_at(dt) | params)
         self.limits = self.params.limits_of(arm.limits)
         self._stages = Stages(arm, self.dt, self.seed, self.limits, self.law_traits())
-        self._prepared: set[str] = set()  # the attributes that a copy must make anew
-        self._compile_for(self.params)
+        self.__prepared: set[str] = set()  # the attributes that a copy must make anew
+        self.__compile_for(self.params)
         self.restart()
 
     def step(self, t: float, q: ArrayLike, qd: ArrayLike) -> Vector:
@@ -109,7 +109,7 @@ class Controller:
         stages = self._stages
         guard, compensation = stages.guard, stages.compensation
 
-        now = self._measure(t, q, qd)
+        now = self.__measure(t, q, qd)
         drives = stages.learner.update(stages.observer.update(now), guard.is_free)
         acceleration = stages.handover.acceleration(drives)
         guard.check(now)
@@ -151,20 +151,23 @@ class Controller:
         Raises:
             ArmControlError: A name is unknown, or a value is out of range. Nothing then changes.
         """
-        if self is not self._law.controller:  # A law may tune itself.
-            self._law.controller.set_params(**changes)
+        if self is not (controller := self._law.controller):  # A law may tune itself.
+            if vars(self) is not vars(controller):  # This ends the trace, so it runs as Python.
+                raise ArmControlError("A law that is compiled cannot change its parameters.")
+            Controller.set_params(controller, **changes)  # An override has had its turn.
             return
+        self._law.step_outside()
         old = self._gains.params
         new = Gains(old.replace(**changes), self.arm, self._stages.learner.armature)
         if self._gains.fits(new):
             self._gains.take(new)
-            self._configure()
+            self.__configure()
             self._law.refresh()
             return
         try:
-            self._compile_for(new.params)
+            self.__compile_for(new.params)
         except ArmControlError:
-            self._compile_for(old)
+            self.__compile_for(old)
             raise
         finally:
             self.restart()
@@ -182,7 +185,7 @@ class Controller:
             ArmControlError: An argument has the wrong shape, or is not finite.
         """
         stages, effort = self._stages, checked("u", u, (self.arm.dof,))
-        now = self._measure(t, q, qd)
+        now = self.__measure(t, q, qd)
         seen = stages.observer.update(now, stages.handover.share(now.elapsed))
         drives = stages.learner.update(seen, stages.guard.is_free)
         here = Reference(now.q, now.qd, 0 * now.qd)
@@ -304,32 +307,34 @@ class Controller:
         return self._law.compile_method(method, shapes, batch)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name not in self._prepared}
+        state = {name: value for name, value in vars(self).items() if name not in self.__prepared}
         return state | {"arm": self.arm, "params": self.params}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.arm, self.params = state.pop("arm"), state.pop("params")
         vars(self).update(state)
-        self._compile_for(self.params)
+        self.__compile_for(self.params)
 
     def __copy__(self) -> Controller:
         """A copy that shared its goal and its estimate could not carry on by itself."""
         return copy.deepcopy(self, {id(self.arm): self.arm})
 
-    def _compile_for(self, params: Any) -> None:
+    # Two underscores keep a subclass's own names from hiding these.
+
+    def __compile_for(self, params: Any) -> None:
         before = dict(vars(self))
         self._gains = Gains(params, self.arm, self._stages.learner.armature)
         self._law = Law(self, self._gains)
-        self._configure()
+        self.__configure()
         self.prepare_law()
         self._law.compile()
-        self._prepared |= {name for name, now in vars(self).items() if before.get(name) is not now}
+        self.__prepared |= {name for name, now in vars(self).items() if before.get(name) is not now}
 
-    def _configure(self) -> None:
+    def __configure(self) -> None:
         self.params, self.limits = self._gains.params, self._gains.limits
         self._stages.configure(self._gains, self.law_traits())
 
-    def _measure(self, t: float, q: ArrayLike, qd: ArrayLike) -> Measurement:
+    def __measure(self, t: float, q: ArrayLike, qd: ArrayLike) -> Measurement:
         """Return the checked state. After a break, start afresh."""
         stages = self._stages
         now = stages.clock.read(t, q, qd)

@@ -5,7 +5,10 @@ from __future__ import annotations
 import collections
 import contextlib
 import copy
+import gc
 import inspect
+import math
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -27,8 +30,9 @@ def compiled_if_possible(
     numbers, or counts), or if it changes an attribute of `owner` (the function has a memory).
     Those attributes are copies meanwhile, so that no symbol is left in them.
 
-    If `owner` stands in for an `original`, those copies refer to the stand-in. A closure cannot be
-    made to, and what it read of the original would be frozen, so that too rules a trace out.
+    If `owner` stands in for an `original`, those copies refer to the stand-in. A closure or a weak
+    reference cannot be made to. What it read of the original would be frozen, so that too rules a
+    trace out.
     """
     attributes = getattr(owner, "__dict__", {})
     originals = dict(attributes)
@@ -37,17 +41,42 @@ def compiled_if_possible(
         shared[id(original)] = owner
     attributes.update({name: _copy(value, shared) for name, value in originals.items()})
     kernel, before = make(), _contents(attributes, owner)
-    escapes = original is not None and _holds(before, id(original))
     try:
-        first, second = _operations(kernel), _operations(make())
+        escapes = original is not None and leads_to(attributes, original)
+        first, second = (None, None) if escapes else (_operations(kernel), _operations(make()))
         faithful = first is not None and first == second and before == _contents(attributes, owner)
-        faithful &= not escapes
     except Exception:  # If the fault is the function's own, it shows when that runs on numbers.
         faithful = False
     finally:
         attributes.clear()
         attributes.update(originals)
     return kernel if faithful else Kernel(kernel.function, kernel.shapes, traceable=False)
+
+
+def leads_to(attributes: dict[str, Any], target: object, most: float = math.inf) -> bool:
+    """Say whether a user's objects among `attributes` refer to `target`, however indirectly.
+
+    It gives up, and says that they do, rather than look at over `most` objects.
+    """
+    targets = {id(target), *map(id, weakref.getweakrefs(target))}
+    seen, level = {id(attributes)}, list(attributes.values())
+    for _ in range(_DEEPEST):
+        fresh = {id(item): item for item in level if id(item) not in seen}
+        if not targets.isdisjoint(fresh):
+            return True
+        seen.update(fresh)
+        level = [part for item in fresh.values() for part in _parts(item)]
+        if len(seen) + len(level) > most:
+            return True
+    return False
+
+
+def _parts(value: Any) -> list[Any]:
+    if _is_ours(value, None) or isinstance(value, type) or inspect.ismodule(value):
+        return []
+    if inspect.isfunction(value):  # Its globals lead everywhere.
+        return [*vars(value).values(), *_enclosed(value)]
+    return gc.get_referents(value)
 
 
 def _operations(kernel: Kernel) -> list[Any] | None:
@@ -96,9 +125,3 @@ def _enclosed(function: Any) -> list[Any]:
         with contextlib.suppress(ValueError):  # The variable is not set yet.
             found.append(cell.cell_contents)
     return found
-
-
-def _holds(contents: Any, identity: int) -> bool:
-    if isinstance(contents, list):
-        return any(_holds(part, identity) for part in contents)
-    return bool(contents == identity)

@@ -120,7 +120,8 @@ class ControllerNode(LifecycleNode):
 
     def _on_change(self, **changes: Any) -> None:
         controller = self._runner.controller
-        old = controller.params
+        with self._runner.lock:  # Within a step, a law may have put its live values there.
+            old = controller.params
         new = old.replace(**changes)
         for name, spec in old.specs().items():
             if self._loop and spec.shapes_kernel and getattr(new, name) != getattr(old, name):
