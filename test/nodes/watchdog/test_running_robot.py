@@ -74,6 +74,13 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
             graph.publish("joint_trajectory", trajectory(arm.joint_names, (seconds, target)))
             graph.wait_for(lambda: np.abs(plant.qd).max() > 0.02, "the arm to move")
 
+        def signal_pd(number, line):
+            count = graph.log("up").count(line)
+            os.kill(nodes["pd_controller"], number)
+            q = plant.q
+            graph.wait_for(lambda: graph.log("up").count(line) > count, repr(line))
+            return q
+
         process = graph.run("up", [*UP, "--params", str(file), "--namespace", "left"])
         graph.wait_for(lambda: "two_link is up" in graph.log("up"), "the graph to come up")
         wait_until_still(graph, robot)
@@ -96,11 +103,15 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         robot.hung = False
 
         set_off(60, [-2.0, -5.0])
-        os.kill(nodes["pd_controller"], signal.SIGSTOP)
-        frozen_at = plant.q
+        frozen_at = signal_pd(signal.SIGSTOP, "Lost pd")
         wait_until_still(graph, robot)
         assert plant.q == pytest.approx(frozen_at, abs=0.1)
-        os.kill(nodes["pd_controller"], signal.SIGCONT)
+        signal_pd(signal.SIGCONT, "pd is in charge")
+
+        # Coming to rest can take over a second, after which a frozen controller drops its goal.
+        set_off(60, [-2.0, -5.0])
+        signal_pd(signal.SIGSTOP, "Lost pd")
+        frozen_at = signal_pd(signal.SIGCONT, "pd is in charge")
         graph.wait_for(lambda: np.abs(plant.q - frozen_at).max() > 0.15, "the move to go on")
 
         os.kill(nodes["watchdog"], signal.SIGSTOP)
