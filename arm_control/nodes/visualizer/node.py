@@ -58,7 +58,7 @@ class VisualizerNode(Node):
             else DisplayStatePublisher(self)
         )
         limits, soft = declare(self, LimitParams).limits_of(arm.limits), arm.planning_limits
-        lower, upper = (np.clip(each, limits.lower, limits.upper) for each in soft[:2])
+        lower, upper = np.clip([soft.lower, soft.upper], limits.lower, limits.upper)
         reachable = limits._replace(lower=lower, upper=upper)
         self._markers = ArmMarkers(arm, frame_prefix(self) + arm.base, reachable)
         self._state: State | None = None
