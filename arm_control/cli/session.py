@@ -74,7 +74,8 @@ class Session:
                     raise RunFailedError(f"Gave up waiting for {what} after {timeout:.0f} s.")
                 self.status.note(f"Still waiting for {what}. Is the simulator paused?")
                 deadline = math.inf
-            self.client.spin(_POLL_S)
+            with _signals_deferred():
+                self.client.spin(_POLL_S)
             self._check_processes()
             if self._up:
                 self._show_status()
@@ -124,6 +125,23 @@ class Session:
             "" if math.isnan(rate) else f"{rate:.0f} Hz, {late:.1%} late",
             progress=self.progress,
         )
+
+
+@contextlib.contextmanager
+def _signals_deferred() -> Iterator[None]:
+    """Keep Ctrl-C until the block ends. While rclpy builds a message, it becomes a RuntimeError."""
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 @contextlib.contextmanager

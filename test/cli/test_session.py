@@ -1,10 +1,13 @@
-"""A command gives up on a robot that is silent, but not on a simulator that is paused."""
+"""A command waits for a paused simulator, but not for a silent robot, nor past Ctrl-C."""
+
+import signal
 
 import pytest
 
 pytest.importorskip("rclpy")
 
-from support.ros import Graph
+from sensor_msgs.msg import JointState
+from support.ros import PATIENCE_S, Graph
 
 from arm_control.bringup import graph as description
 from arm_control.bringup.client import connect
@@ -29,3 +32,26 @@ def test_only_simulated_time_is_waited_for_past_the_timeout(monkeypatch, capsys,
             else:
                 with pytest.raises(RunFailedError, match="Gave up waiting for a state"):
                     session.wait_for(lambda: next(checks), "a state", 0.0)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_the_middle_of_a_message_is_still_an_interrupt(monkeypatch, number):
+    scenario, state = Scenario.load(plant="none"), JointState()
+    nodes, build = description.Graph(scenario, "", ["pd"], []), JointState.__init__
+
+    def build_and_signal(self):
+        signal.raise_signal(number)
+        build(self)
+
+    with Graph() as graph, StatusLine("") as status, Processes(nodes, status.note) as processes:
+        monkeypatch.setenv("ROS_DOMAIN_ID", graph.env["ROS_DOMAIN_ID"])
+        robot = graph.node.create_publisher(JointState, "joint_states", 1)
+        with connect(scenario.arm, "") as client:
+            session = Session(nodes, client, processes, status)
+            monkeypatch.setattr(JointState, "__init__", build_and_signal)
+            previous = signal.signal(number, signal.default_int_handler)
+            try:
+                with pytest.raises(KeyboardInterrupt):
+                    session.wait_for(lambda: robot.publish(state), "the signal", PATIENCE_S)
+            finally:
+                signal.signal(number, previous)
