@@ -19,6 +19,7 @@ CONTROLLERS = ["pd", "osc", "lqr", "ilqr", "spsa", "fdsa", "gravity_compensation
 VIEWER = ["pycollada", "trimesh>=4.6", "viser>=1.1,<1.2"]
 # Real arms. Crocoddyl 3.2.1 cannot be installed beside a later release.
 ROBOTS = "example-robot-data==5.0.0"
+MOTION_PEERS = ["ruckig", "toppra"]
 
 manifest = ElementTree.parse(ROOT / "package.xml")
 
@@ -66,11 +67,12 @@ setup(
             "pin==4.0.0",
             "playwright",
             "pytest",
+            *MOTION_PEERS,
             "ruff",
             "types-PyYAML",
         ],
         # Crocoddyl 3.2.1 crashes with pin 4.1.
-        "bench": [ROBOTS, "crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
+        "bench": [ROBOTS, *MOTION_PEERS, "crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
     },
     entry_points={
         "console_scripts": [

@@ -132,11 +132,16 @@ class Controller:
     def set_goal(self, goal: Goal | None) -> None:
         """Head for a goal from the next step on, from whatever motion the arm then has.
 
+        Goals of one kind that come within 0.25 s of each other, and lie close together, are
+        followed as samples of a moving target. When they stop, the arm comes to rest at the last.
+
         Args:
-            goal: A `JointGoal`, `PointGoal`, `PoseGoal` or `TrajectoryGoal`. None brakes and holds.
+            goal: A `JointGoal`, `PointGoal`, `PoseGoal`, `LineGoal`, `TwistGoal` or
+                `TrajectoryGoal`. None brakes and holds.
 
         Raises:
-            ArmControlError: The goal does not fit the arm or its limits. The old one then stays.
+            ArmControlError: The goal does not fit the arm or its limits, or is a line that the tip
+                cannot follow. The old one then stays.
         """
         self._stages.generator.set_goal(goal)
 
@@ -225,7 +230,7 @@ class Controller:
 
     @property
     def arrival_time(self) -> float:
-        """When the reference comes to rest at the goal, in s. Infinite while that is planned."""
+        """When the reference comes to rest at the goal, in s. Infinite until that is known."""
         return self._stages.generator.arrival_time
 
     @property

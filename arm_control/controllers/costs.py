@@ -14,7 +14,7 @@ from arm_control.controllers.pipeline.tracing import compiled_if_possible
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.motion import Reference
-from arm_control.motion.time_scaling import SPEED_IF_UNSET
+from arm_control.motion.timing.bounds import SPEED_IF_UNSET
 
 # cost(q, qd, u, reference) returns a number, or residuals whose squares are summed.
 Cost: TypeAlias = Callable[[Vector, Vector, Vector, Reference], Any]

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from arm_control.model import LimitParams
-from arm_control.motion.time_scaling import ACCELERATION
+from arm_control.motion.line import TipSpeeds
+from arm_control.motion.timing.bounds import ACCELERATION
+from arm_control.motion.waypoints import CORNER_TOLERANCE
 from arm_control.parameters import PerJoint, param
 
 
@@ -25,6 +27,19 @@ class ControllerParams(LimitParams):
         high=1e4,
         per_joint=True,
         rate_power=1,
+    )
+    linear_speed_limit: float = param(
+        TipSpeeds().linear, "m/s", "Of the tip along a line.", low=1e-4, high=100
+    )
+    angular_speed_limit: float = param(
+        TipSpeeds().angular, "rad/s", "Of the tip's turning along a line.", low=1e-3, high=100
+    )
+    corner_tolerance: float = param(
+        CORNER_TOLERANCE,
+        "rad",
+        "By how much a waypoint with no time may be missed.",
+        low=1e-4,
+        high=1,
     )
     effort_rate_limit: PerJoint = param(
         0.0, "N m/s", "Quickest change of effort. Zero: no limit.", low=0, per_joint=True

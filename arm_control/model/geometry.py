@@ -38,6 +38,24 @@ def rotation_between(target: Array, actual: Array) -> Vector:
     return axis * (arctan2(sine, 0.5 * (turn.trace() - 1.0)) / sine)
 
 
+def rotation_vector(rotation: Array) -> Vector:
+    """Return a rotation's axis times its angle. This is not traced, and is exact at a half turn."""
+    vector = rotation_between(rotation, np.eye(3))
+    angle = float(np.linalg.norm(vector))
+    if angle < 3.0:
+        return vector
+    outer = (rotation + rotation.T) / 2 - np.cos(angle) * np.eye(3)  # of the axis with itself
+    axis = outer[outer.diagonal().argmax()]
+    return axis * np.copysign(angle / np.linalg.norm(axis), axis @ vector)
+
+
+def rotations_about(vector: Vector, shares: Vector) -> Array:
+    """Return the rotation by each share of an axis times an angle (Rodrigues' formula)."""
+    angle = float(np.linalg.norm(vector))
+    turn, angles = skew(vector / (angle + 1e-300)), angle * shares[:, None, None]
+    return np.eye(3) + np.sin(angles) * turn + (1 - np.cos(angles)) * (turn @ turn)
+
+
 def pose_error(target: Array, actual: Array) -> Vector:
     """Return the shift and the turn from one 4x4 pose to another, along the base's axes."""
     shift = target[:3, 3] - actual[:3, 3]

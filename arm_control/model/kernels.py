@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from arm_control.model.geometry import Inertia
 from arm_control.model.inverse_kinematics import InverseKinematics
 from arm_control.model.soundness import require_mass
 
+T = TypeVar("T")
+
 
 class ModelKernels:
     """What `Arm` calls, and what the kernels of controllers and of the plant call."""
@@ -32,6 +34,7 @@ class ModelKernels:
         self._chain, self._gravity = chain, gravity
         self._reach, self._joint_scale = reach, joint_scale
         self._rest = np.zeros(len(chain.joints))
+        self.derived: dict[object, Any] = {}  # for `once_per_arm`
 
         def kernel(function: Callable[..., Any], *names: str, checked: bool = True) -> Kernel:
             return Kernel(function, dict.fromkeys(names, len(chain.joints)), finite_only=checked)
@@ -90,6 +93,18 @@ class ModelKernels:
 
     def _step(self, q: Vector, qd: Vector, u: Vector, dt: float) -> JointState:
         return dynamics.runge_kutta(lambda x, v: self.forward_dynamics(x, v, u), q, qd, dt)
+
+
+def once_per_arm(make: Callable[[Any], T]) -> Callable[[Any], T]:
+    """Have what a function compiles for an `Arm` kept with that arm, for all who ask for it."""
+
+    @functools.wraps(make)
+    def kept(arm: Any) -> T:
+        if make not in arm.kernels.derived:
+            arm.kernels.derived[make] = make(arm)
+        return arm.kernels.derived[make]
+
+    return kept
 
 
 def _plus_diagonal(matrix: Any, added: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from arm_control.motion.goals import TrajectoryGoal
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.timing.profile import jerk_limited
 
 _SHORTEST_LEAD_IN = 0.05  # s
 _SPEED_BLEND_TIME = 0.1  # s; the longer it takes, the further the reference strays
@@ -40,8 +41,7 @@ def blend_into(
         return time_scaling.move(t, now, on_path.q)
     error = Reference._make(ours - its for ours, its in zip(now, on_path))
     none = Reference.at_rest(0 * error.q)
-    closing, _ = time_scaling.duration(Reference.at_rest(now.q), on_path.q)
-    path = path.plus(Spline.between([t, t + closing], [Reference.at_rest(error.q), none]))
+    path = path.plus(jerk_limited(t, Reference.at_rest(error.q), none.q, time_scaling.bounds))
     if goal.velocities is None:  # A line's speed jumps at every point, the first one too.
         return path
     rates = error._replace(q=none.q)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -111,6 +111,70 @@ class PoseGoal:
         """
 
 
+class LineGoal:
+    """Bring the tip to a pose in a straight line, turning evenly about one axis as it goes.
+
+    A moving arm stops first. The controller's `linear_speed_limit` and `angular_speed_limit` bound
+    the tip's speed. An arm with too few joints turns the tip only about the axes in `Arm.axes`.
+
+    `Controller.set_goal` refuses a line that leaves the workspace, meets a joint's limit or would
+    need a jump in the joints, and says where. Before the first step it can check only the line's
+    end. That step then drops such a line with an `ArmControlWarning`, and the arm holds.
+
+    Args:
+        pose: The tip's frame in the base's, shape (4, 4), in m. A copy is kept as `pose`, with its
+            rotation made exact if it was typed with few digits.
+
+    Raises:
+        ArmControlError: `pose` has the wrong shape, holds a number that is not finite or is beyond
+            ±1e6, or is not a rigid transform.
+    """
+
+    def __init__(self, pose: ArrayLike) -> None:
+        self.pose = checked_pose("pose", _moderate("pose", pose, (4, 4)))
+
+    def __repr__(self) -> str:
+        return f"LineGoal({self.pose.tolist()})"
+
+    def check(self, arm: Arm, limits: Limits) -> None:
+        """Accept any pose: whether the line can be followed depends on where it starts.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+        """
+
+
+class TwistGoal:
+    """Jog the tip at a velocity, for as long as such goals keep coming.
+
+    Send one at least 10 times a second. The arm brakes once two are missed, and at the latest
+    0.25 s after the last. It goes slower than asked where a joint would pass its speed limit, and
+    slides along the edge of its workspace. Only the axes in `Arm.axes` count.
+
+    Args:
+        twist: The velocity of the tip's origin in m/s, and then its angular velocity in rad/s, both
+            along the base's axes, shape (6,). A copy is kept as `twist`.
+
+    Raises:
+        ArmControlError: `twist` is not six finite numbers, or one is beyond ±1e6.
+    """
+
+    def __init__(self, twist: ArrayLike) -> None:
+        self.twist = _moderate("twist", twist, (6,))
+
+    def __repr__(self) -> str:
+        return f"TwistGoal({self.twist.tolist()})"
+
+    def check(self, arm: Arm, limits: Limits) -> None:
+        """Accept any twist: one that is too quick is slowed.
+
+        Args:
+            arm: The arm that is to move.
+            limits: The limits in force, such as `arm.limits`.
+        """
+
+
 class TrajectoryGoal:
     """Pass through timed joint positions, and hold the last.
 
@@ -140,12 +204,19 @@ class TrajectoryGoal:
 
     def __init__(
         self,
-        times: ArrayLike,
+        times: ArrayLike | None,
         positions: ArrayLike,
         velocities: ArrayLike | None = None,
         accelerations: ArrayLike | None = None,
         start: float | None = None,
     ) -> None:
+        self.times: Any = None
+        self.velocities: Any = None
+        self.accelerations: Any = None
+        self.start: float | None = None
+        if times is None:
+            self.positions = _moderate("positions", positions, (None, None))
+            return
         self.times = _moderate("times", times, (None,))
         if not 0 < len(self.times) <= MAX_POINTS:
             raise ArmControlError(
@@ -183,6 +254,8 @@ class TrajectoryGoal:
                 over a tenth above its limit.
         """
         _require_within(self.positions, arm, limits)
+        if self.times is None:
+            return
         speeds = np.abs(np.diff(self.positions, axis=0)) / np.diff(self.times)[:, None]
         if self.velocities is not None:  # They can swing the path far between two near points.
             speeds = np.maximum(np.pad(speeds, [(0, 1), (0, 0)]), np.abs(self.velocities))
@@ -193,7 +266,7 @@ class TrajectoryGoal:
             )
 
 
-Goal: TypeAlias = JointGoal | PointGoal | PoseGoal | TrajectoryGoal
+Goal: TypeAlias = JointGoal | PointGoal | PoseGoal | LineGoal | TwistGoal | TrajectoryGoal
 
 
 def _moderate(name: str, value: object, shape: tuple[int | None, ...]) -> Array:

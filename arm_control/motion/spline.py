@@ -13,7 +13,7 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.codegen import Kernel
 
-_TERMS = 6
+TERMS = 6
 
 
 class Reference(NamedTuple):
@@ -62,7 +62,7 @@ def quintic(start: Reference, end: Reference, duration: Any) -> list[Any]:
 def evaluate(coefficients: Any, time: Any) -> Reference:
     """Return a polynomial's value and two derivatives, by Horner's rule."""
     q = qd = qdd = coefficients[0] * 0.0
-    for k in reversed(range(_TERMS)):
+    for k in reversed(range(TERMS)):
         q, qd, qdd = q * time + coefficients[k], qd * time + q, qdd * time + 2 * qd
     return Reference(q, qd, qdd)
 
@@ -70,7 +70,7 @@ def evaluate(coefficients: Any, time: Any) -> Reference:
 @functools.cache
 def evaluator(dof: int) -> Kernel:
     """Return `evaluate`, compiled."""
-    kernel = Kernel(evaluate, {"coefficients": (_TERMS, dof), "time": ()})
+    kernel = Kernel(evaluate, {"coefficients": (TERMS, dof), "time": ()})
     return kernel.prepare().prepare(batch=True)
 
 
@@ -78,16 +78,16 @@ class Spline:
     """A polynomial from each of `knots` to the next. The last one is constant, and lasts."""
 
     def __init__(self, knots: Vector, coefficients: Array) -> None:
-        self._knot_array, self._coefficients = knots, np.ascontiguousarray(coefficients)
+        self._knot_array, self.coefficients = knots, np.ascontiguousarray(coefficients)
         self.knots: list[float] = knots.tolist()
         self._evaluate: Callable[..., Reference] = evaluator(coefficients.shape[2]).call
-        self._piece = math.inf, math.inf, self._coefficients[0]  # the one that was last used
+        self._piece = math.inf, math.inf, self.coefficients[0]  # the one that was last used
         self.end = self.knots[-1]
         self.duration = self.end - self.knots[0]
-        self.destination: Vector = self._coefficients[-1, 0]
+        self.destination: Vector = self.coefficients[-1, 0]
 
     def __reduce__(self) -> tuple[type[Spline], tuple[Vector, Array]]:
-        return type(self), (self._knot_array, self._coefficients)
+        return type(self), (self._knot_array, self.coefficients)
 
     @classmethod
     def through(
@@ -104,7 +104,7 @@ class Spline:
         else:
             starts, ends = Reference(q[:-1], qd[:-1], qdd[:-1]), Reference(q[1:], qd[1:], qdd[1:])
             terms = quintic(starts, ends, span)
-        coefficients = np.zeros((len(times), _TERMS, q.shape[1]))
+        coefficients = np.zeros((len(times), TERMS, q.shape[1]))
         for k, term in enumerate(terms):
             coefficients[:-1, k] = term
         coefficients[-1, 0] = q[-1]
@@ -115,13 +115,38 @@ class Spline:
         """Join states by quintics."""
         return cls.through(np.array(times), *(np.array(part) for part in zip(*states)))
 
+    @classmethod
+    def of_jerks(
+        cls, t: float, times: Vector, start: Reference, jerks: Array, end: Vector
+    ) -> Spline:
+        """Integrate a row of jerks from each of `times` after t to the next, and rest at `end`."""
+        h = (times[1:] - times[:-1])[:, None]
+        coefficients = np.zeros((len(times), TERMS, len(end)))
+        q, qd, qdd = coefficients[:, 0], coefficients[:, 1], coefficients[:, 2]
+        q[0], qd[0], qdd[0] = start
+        qdd[1:] = qdd[0] + (h * jerks).cumsum(axis=0)
+        qd[1:] = qd[0] + (h * (qdd[:-1] + h / 2 * jerks)).cumsum(axis=0)
+        q[1:] = q[0] + (h * (qd[:-1] + h / 2 * (qdd[:-1] + h / 3 * jerks))).cumsum(axis=0)
+        qdd /= 2
+        coefficients[:-1, 3], coefficients[-1], coefficients[-1, 0] = jerks / 6, 0.0, end
+        return cls(t + times, coefficients)
+
+    def delayed(self, by: float) -> Spline:
+        """Return the same motion, so many seconds later."""
+        return Spline(self._knot_array + by, self.coefficients)
+
+    def then(self, motion: Spline) -> Spline:
+        """Return this, followed by a motion that starts at time zero from where this ends."""
+        knots = np.concatenate([self._knot_array[:-1], self.end + np.array(motion.knots)])
+        return Spline(knots, np.concatenate([self.coefficients[:-1], motion.coefficients]))
+
     def at(self, t: float) -> Reference:
         """Return the state at time t. Before the first knot, it is that knot's."""
         start, end, coefficients = self._piece
         if not start <= t < end:
             k = bisect.bisect_right(self.knots, t, 1) - 1
             start, end = (*self.knots[k : k + 2], math.inf)[:2]
-            coefficients, t = self._coefficients[k], max(t, start)
+            coefficients, t = self.coefficients[k], max(t, start)
             self._piece = start, end, coefficients
         return self._evaluate(coefficients, t - start)
 
@@ -139,12 +164,12 @@ class Spline:
         """Return the Taylor coefficients at each of `times`, shape (len(times), 6, n)."""
         coefficients, shifts = self._pieces(times)
         moved = np.flatnonzero(shifts)
-        for k in range(_TERMS):
-            for higher in range(k + 1, _TERMS):
+        for k in range(TERMS):
+            for higher in range(k + 1, TERMS):
                 factor = math.comb(higher, k) * shifts[moved, None] ** (higher - k)
                 coefficients[moved, k] += factor * coefficients[moved, higher]
         return coefficients
 
     def _pieces(self, times: Vector) -> tuple[Array, Vector]:
         index = np.maximum(np.searchsorted(self._knot_array, times, side="right") - 1, 0)
-        return self._coefficients[index], np.maximum(times - self._knot_array[index], 0.0)
+        return self.coefficients[index], np.maximum(times - self._knot_array[index], 0.0)

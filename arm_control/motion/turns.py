@@ -32,9 +32,12 @@ def shifted_to(
     q: Vector, goal: TrajectoryGoal, time: float, continuous: Vector, shortest_turn: bool
 ) -> TrajectoryGoal:
     """Return the trajectory with whole turns added, so that at its `time` it is nearest to q."""
-    if not continuous.any() or (goal.times[0] > time + _AT_ONCE and not shortest_turn):
+    is_ahead = goal.times is None or goal.times[0] > time + _AT_ONCE
+    if not continuous.any() or (is_ahead and not shortest_turn):
         return goal
-    there = np.array([np.interp(time, goal.times, column) for column in goal.positions.T])
+    there = goal.positions[0]
+    if not is_ahead:
+        there = np.array([np.interp(time, goal.times, column) for column in goal.positions.T])
     shifted = copy.copy(goal)
     shifted.positions = goal.positions + whole_turns(q - there) * continuous
     return shifted

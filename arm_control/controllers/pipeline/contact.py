@@ -135,7 +135,7 @@ class ContactGuard:
 
     def _check_standstill(self, t: float, q: Vector, elapsed: float) -> None:
         """Drop the goal of a law that has wound up nothing but its spring, if the arm stays put."""
-        if self._generator.goal is None or self._generator.arrival_time == np.inf or self.share:
+        if self._generator.goal is None or self._generator.is_planning or self.share:
             return
         if self._standstill.left_behind_for(q, self._generator.spline.at(t).q, elapsed) > _PATIENCE:
             self._standstill.reset()

@@ -18,8 +18,9 @@ from arm_control.controllers.pipeline.traits import LawTraits
 from arm_control.controllers.prediction import predictor_for
 from arm_control.model import Arm, Limits, axis_rows
 from arm_control.motion import Reference
+from arm_control.motion.line import TipSpeeds
 from arm_control.motion.reference_generator import ReferenceGenerator
-from arm_control.motion.time_scaling import SPEED_IF_UNSET
+from arm_control.motion.timing.bounds import SPEED_IF_UNSET
 
 _QUICKEST_CLOSING = 50.0  # 1/s
 
@@ -81,9 +82,12 @@ class Stages:
             self.rate_limiter = EffortRateLimiter(
                 geared_arm, self.generator, self.observer, self.compensation, settings, dt
             )
-        self.generator.shortest_turn = bool(params.shortest_turn)
-        self.generator.swing_planner = traits.swing_planner
-        self.generator.task_rows = axis_rows(traits.axes) if traits.axes else None
+        planner = self.generator.planner
+        planner.shortest_turn = bool(params.shortest_turn)
+        planner.tip_speeds = TipSpeeds(params.linear_speed_limit, params.angular_speed_limit)
+        planner.corner_tolerance = params.corner_tolerance
+        planner.swing_planner = traits.swing_planner
+        planner.task_rows = axis_rows(traits.axes) if traits.axes else None
         self.generator.set_limits(
             gains.limits, params.acceleration_limit.copy(), rate if self.rate_limiter else None
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from arm_control.controllers.prediction import BlackBox
-from arm_control.motion.reference_generator import SwingPlanner
+from arm_control.motion.planner import SwingPlanner
 
 
 class LawTraits(NamedTuple):

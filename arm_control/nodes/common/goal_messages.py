@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from builtin_interfaces.msg import Duration
@@ -37,9 +37,7 @@ GOAL_TOPICS = {
 }
 
 
-def to_request(
-    goal: JointGoal | PointGoal | PoseGoal | TrajectoryGoal, joint_names: list[str]
-) -> PointStamped | PoseStamped | JointTrajectory:
+def to_request(goal: Any, joint_names: list[str]) -> PointStamped | PoseStamped | JointTrajectory:
     """Return the message by which a client asks for `goal`, on its one of `GOAL_TOPICS`."""
     if isinstance(goal, PointGoal):
         return PointStamped(point=to_point(goal.point))

@@ -1,0 +1,204 @@
+"""From one goal to a spline, a little on each tick."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.errors import ArmControlWarning
+from arm_control.model import Arm
+from arm_control.model.inverse_kinematics import as_target
+from arm_control.motion.blending import blend_into
+from arm_control.motion.goals import TrajectoryGoal
+from arm_control.motion.line import Line, TipSpeeds, follow_line, line_path
+from arm_control.motion.soft_limits import stopped_at_soft_limits, within_soft_limits
+from arm_control.motion.spline import Reference, Spline
+from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.turns import shifted_to, short_way
+from arm_control.motion.waypoints import CORNER_TOLERANCE, through_waypoints
+from arm_control.stepwise import Stepwise
+
+# Finds a way from rest at one pose to another, where the motors cannot simply lift the arm. Its
+# third argument is the armature beyond the URDF's.
+SwingPlanner: TypeAlias = Callable[[Vector, Vector, Vector], Stepwise["TrajectoryGoal | None"]]
+
+_HEAVY = 0.8  # share of an effort limit; a path on which gravity takes more is avoided
+_WAYPOINTS_TRIED = 60
+
+
+class Planner:
+    """Each plan replaces `spline`. Until then the old one is followed, so `now` moves on.
+
+    Attributes:
+        t: The present time.
+        spline: The reference that is being followed.
+        is_searching: Whether it is looking for the joint positions of a target.
+        shortest_turn: Whether a continuous joint goes the short way round.
+        task_rows: The axes of a tip goal that count, as rows of the Jacobian. None is all.
+        tip_speeds: The limits along a line.
+        corner_tolerance: By how much a path may miss a waypoint, in rad.
+        swing_planner: What to try if gravity is too much for every path, or None.
+    """
+
+    spline: Spline
+
+    def __init__(self, arm: Arm, time_scaling: TimeScaling, seed: int) -> None:
+        self._arm, self._time_scaling, self._seed = arm, time_scaling, seed
+        self.t, self.is_searching = 0.0, False
+        self.shortest_turn = True
+        self.task_rows: list[int] | None = None
+        self.tip_speeds, self.corner_tolerance = TipSpeeds(), CORNER_TOLERANCE
+        self.swing_planner: SwingPlanner | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"swing_planner": None}  # Its owner sets it again.
+
+    def now(self) -> Reference:
+        """Return the reference's present state."""
+        return self.spline.at(self.t)
+
+    def stop(self) -> Vector:
+        """Brake, and return where that ends."""
+        self.spline = self._time_scaling.stop(self.t, self.now())
+        return self.spline.destination
+
+    def joint_target(self, q: Vector, near: Vector) -> Vector:
+        """Return where a goal of q leads from `near`: the short way round, and within limits."""
+        target = short_way(near, q, self._endless() & self.shortest_turn)
+        return within_soft_limits(target, self._arm, self._time_scaling.limits)
+
+    def on_arms_turn(self, goal: TrajectoryGoal, start: float) -> TrajectoryGoal:
+        """Return a trajectory that starts at `start` as it is to be followed from here."""
+        q, elapsed = self.now().q, self.t - start
+        goal = shifted_to(q, goal, elapsed, self._endless(), self.shortest_turn)
+        return stopped_at_soft_limits(goal, self._arm, self._time_scaling.limits)
+
+    def follow_trajectory(self, goal: TrajectoryGoal, start: float, is_chunk: bool) -> None:
+        """Blend into a timed trajectory. It `is_chunk` if it replaces one that is under way."""
+        goal = self.on_arms_turn(goal, start)
+        self.spline = blend_into(self._time_scaling, goal, start, self.t, self.now())
+
+    def pass_waypoints(self, goal: TrajectoryGoal) -> Stepwise[None]:
+        """Brake, and go past the points of a trajectory that has no times."""
+        start = self.stop()
+        points = np.vstack([start, self.on_arms_turn(goal, self.t).positions])
+        unit, tolerance = self._arm.joint_scale, self.corner_tolerance
+        self._then((yield from through_waypoints(self._time_scaling, points, unit, tolerance)))
+
+    def line_after_braking(self, pose: Array) -> tuple[Spline, Line]:
+        """Return how the arm would stop now, and the line from there. This changes nothing.
+
+        Raises:
+            ArmControlError: The tip cannot follow that line.
+        """
+        braking, limits = self._time_scaling.stop(self.t, self.now()), self._time_scaling.limits
+        return braking, follow_line(self._arm, braking.destination, pose, limits, self.task_rows)
+
+    def follow_line(self, braking: Spline, line: Line) -> Stepwise[None]:
+        """Brake, and then follow the line."""
+        self.spline = braking
+        yield
+        path = line_path(self._arm, line, self.tip_speeds, self._time_scaling.bounds)
+        self._then((yield from self._time_scaling.along(path)))
+
+    def reach(self, target: Array) -> Stepwise[None]:
+        """Bring the tip to a point or a pose, with the joints that are nearest and lightest."""
+        start, load = self.now().q, self._time_scaling.gravity_load
+
+        def penalty(q: Vector) -> float:
+            heavy_path = load(start, q) > _HEAVY
+            return (
+                2.0 + 20.0 * max(0.0, load(q) - _HEAVY) + 20.0 * (load(q) > 1) if heavy_path else 0
+            )
+
+        pose, mask = as_target(target, self.task_rows)
+        self.is_searching = True
+        found = yield from self._arm.kernels.inverse_kinematics.search(
+            pose, mask, start, self._time_scaling.limits, self._seed, penalty
+        )
+        if not found.reached:
+            warn_out_of_reach(found.position_error, found.orientation_error)
+        yield
+        yield from self.go_to(found.q)
+
+    def go_to(self, target: Vector) -> Stepwise[None]:
+        """Come to rest at joint positions, by a way on which the motors can bear the arm."""
+        via, scaling = None, self._time_scaling
+        if scaling.gravity_load(self.now().q, target) > _HEAVY:
+            via, load = yield from self._lightest_way(self.now().q, target)
+            if load > 1 and self.swing_planner:
+                self.is_searching = False
+                if (yield from self._swing(self.swing_planner, target)):
+                    return
+            if load > 1:
+                warnings.warn(
+                    f"Gravity takes {load:.2g} times an effort limit on the way to the goal, "
+                    "so the arm may not get there.",
+                    ArmControlWarning,
+                    stacklevel=2,
+                )
+        yield from self._move(target if via is None else via)
+        if via is not None:
+            yield
+            self._then((yield from scaling.straight(via, target)))
+
+    def _move(self, target: Vector) -> Stepwise[None]:
+        scaling, now = self._time_scaling, self.now()
+        if not scaling.is_at_rest(now):
+            self.spline = scaling.move(self.t, now, target)
+        elif spline := scaling.move_if_easy(self.t, now, target):
+            self.spline = spline
+        else:
+            start = self.stop()
+            yield
+            self._then((yield from scaling.straight(start, target)))
+
+    def _then(self, motion: Spline) -> None:
+        """Follow a motion that starts at time zero, once the present one has come to rest."""
+        if self.spline.end <= self.t:
+            self.spline = motion.delayed(self.t)
+        else:
+            self.spline = self.spline.then(motion)
+
+    def _swing(self, planner: SwingPlanner, target: Vector) -> Stepwise[bool]:
+        scaling, rest = self._time_scaling, self.stop()
+        if scaling.gravity_load(target) > 1:  # The arm could not stay there.
+            return False
+        if swing := (yield from planner(rest, target, scaling.armature)):
+            start = max(self.t, self.spline.end)
+            self.spline = blend_into(scaling, swing, start, self.t, self.now())
+        return swing is not None
+
+    def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[Vector | None, float]]:
+        """Return a stop that leads around the poses that the motors cannot hold, and the load."""
+        load, limits = self._time_scaling.gravity_load, self._time_scaling.limits
+        enough = max(_HEAVY, load(start), load(end))
+        best, least = None, load(start, end)
+        rng = np.random.default_rng(self._seed)
+        for tried in range(_WAYPOINTS_TRIED):
+            if least <= enough or enough > 1:
+                break
+            spread = 2.0 * (tried + 1) / _WAYPOINTS_TRIED * self._arm.joint_scale
+            via = np.clip(rng.normal((start + end) / 2, spread), limits.lower, limits.upper)
+            if (found := load(start, via, end)) <= 1 and found < least:
+                best, least = via, found
+            yield
+        return best, least
+
+    def _endless(self) -> Vector:
+        limits = self._time_scaling.limits
+        return self._arm.continuous & np.isinf(limits.lower) & np.isinf(limits.upper)
+
+
+def warn_out_of_reach(distance: float, angle: float) -> None:
+    """Say by how many m and rad the tip will miss its goal."""
+    warnings.warn(
+        f"The goal is out of reach by {distance:.2g} m and {angle:.2g} rad. "
+        "The arm goes to the nearest pose.",
+        ArmControlWarning,
+        stacklevel=3,
+    )

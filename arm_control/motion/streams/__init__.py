@@ -1,0 +1,1 @@
+"""Following goals that come faster than they can be reached."""

@@ -1,0 +1,91 @@
+"""A path through waypoints: straight between them, with a parabola round each corner."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from arm_control.arrays import Array, Vector
+from arm_control.motion.spline import TERMS, Spline
+from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.timing.path_speed import Path
+from arm_control.motion.timing.smoothing import straying
+from arm_control.stepwise import Stepwise
+
+CORNER_TOLERANCE = 0.02  # rad
+_SAME_PLACE = 1e-7  # rad
+_LONGEST_STEP = 0.01  # s between the knots of the motion
+_SPACING = 0.05  # rad between points of the grid, on average
+_POINTS_PER_PIECE = 6, 48  # the fewest and the most
+
+
+def through_waypoints(
+    time_scaling: TimeScaling, points: Array, unit: Vector, tolerance: float
+) -> Stepwise[Spline]:
+    """Return the quickest motion past the rows of `points`, from rest at time zero to rest.
+
+    No joint is ever further than `tolerance` from the lines between them, in radians' worth.
+    """
+    corners = _corners(points, unit)
+    if len(corners) == 1:
+        return Spline.through(np.zeros(1), points[-1:])
+    # Limiting the jerk cuts corners too, the more the harder they are taken. It gets up to half.
+    bounds = time_scaling.bounds
+    while (strays := (straying(bounds, _LONGEST_STEP) / unit).max()) > tolerance / 2:
+        bounds = bounds._replace(
+            acceleration=0.85 * bounds.acceleration, deceleration=0.85 * bounds.deceleration
+        )
+    yield
+    curve = _rounded(corners, unit, tolerance - strays)
+    yield
+    grid = _grid(np.array(curve.knots))
+    yield
+    return (yield from time_scaling.along(Path(curve, grid), bounds, _LONGEST_STEP))
+
+
+def _corners(points: Array, unit: Vector) -> Array:
+    """Return the points that neither repeat the one before, nor lie on a straight stretch."""
+    moves = np.abs(np.diff(points, axis=0) / unit).max(axis=1) > _SAME_PLACE
+    distinct = points[np.append(True, moves)]
+    if len(distinct) == 1:
+        return distinct
+    distinct[-1] = points[-1]
+    directions, _ = _legs(distinct, unit)
+    turns = np.abs(np.diff(directions, axis=0) / unit).max(axis=1) > _SAME_PLACE
+    return distinct[np.concatenate([[True], turns, [True]])]
+
+
+def _legs(corners: Array, unit: Vector) -> tuple[Array, Vector]:
+    steps = np.diff(corners, axis=0)
+    lengths = np.linalg.norm(steps / unit, axis=1)
+    return steps / lengths[:, None], lengths
+
+
+def _rounded(corners: Array, unit: Vector, tolerance: float) -> Spline:
+    """Return q as a function of the distance along the legs."""
+    directions, lengths = _legs(corners, unit)
+    turns = np.diff(directions, axis=0)
+    # A parabola that begins `cut` before a corner misses it by a quarter of `cut` times the turn.
+    widest = 4 * tolerance / np.abs(turns / unit).max(axis=1, initial=_SAME_PLACE)
+    cuts = np.minimum(widest, np.minimum(lengths[:-1], lengths[1:]) / 2)
+    places = lengths.cumsum()
+
+    knots = np.zeros(2 * len(lengths))
+    knots[1:-1:2], knots[2::2], knots[-1] = places[:-1] - cuts, places[:-1] + cuts, places[-1]
+    coefficients = np.zeros((len(knots), TERMS, len(unit)))
+    straights, parabolas = coefficients[0::2], coefficients[1:-1:2]
+    straights[:, 0] = corners[:-1] + np.append(0.0, cuts)[:, None] * directions
+    straights[:, 1] = directions
+    parabolas[:, 0] = corners[1:-1] - cuts[:, None] * directions[:-1]
+    parabolas[:, 1], parabolas[:, 2] = directions[:-1], turns / (4 * cuts[:, None])
+    coefficients[-1, 0] = corners[-1]
+    exists = np.append(np.diff(knots) > _SAME_PLACE / 100, True)
+    return Spline(knots[exists], coefficients[exists])
+
+
+def _grid(knots: Vector) -> Vector:
+    """Return points in each piece, closest at its ends, where the speed changes most."""
+    spans = np.diff(knots)
+    counts = np.clip(np.ceil(spans / _SPACING), *_POINTS_PER_PIECE).astype(int)
+    piece = np.repeat(np.arange(len(spans)), counts)
+    share = (np.arange(len(piece)) - (counts.cumsum() - counts)[piece]) / counts[piece]
+    return np.append(knots[piece] + spans[piece] * share**2 * (3 - 2 * share), knots[-1])
