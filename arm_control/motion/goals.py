@@ -7,13 +7,16 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arm_control.arrays import Array, checked
+from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.model.inverse_kinematics import checked_pose
 
 MAX_POINTS = 20_000
+MAX_WAYPOINTS = 2_000
 _SHORTEST_INTERVAL = 1e-6  # s
+# By how much the values of a repeated point may differ, as they would within that interval.
+_ALIKE = {"positions": 1e-5, "velocities": 1e-4, "accelerations": 1e-2}
 _LARGEST = 1e6  # of a time, a position or a rate; beyond it, a quintic loses its digits
 _SPEEDING = 1.1  # times a limit; a planner that runs right at one may pass it a little
 ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was typed as 3.142
@@ -176,30 +179,40 @@ class TwistGoal:
 
 
 class TrajectoryGoal:
-    """Pass through timed joint positions, and hold the last.
+    """Pass through joint positions, at given times or as quickly as may be, and hold the last.
 
-    Between points the path is linear, cubic with `velocities`, and quintic with `accelerations`
-    too. It is followed as given, whatever its accelerations, after a blend from where the arm is. A
-    joint waits at its soft limit while the path is past it, with an `ArmControlWarning`.
+    With `times`, the path between points is linear, cubic with `velocities`, and quintic with
+    `accelerations` too. It is followed as given, whatever its accelerations, after a blend from
+    where the arm is. A point that repeats the time and the values of the one before is dropped.
 
-    A copy of each argument is kept as the attribute of the same name.
+    Without, the points are waypoints. The arm brakes, and then goes straight from each to the next
+    in joint space, as quickly as its limits allow. It does not stop at a corner, but cuts it by up
+    to the controller's `corner_tolerance`.
+
+    A joint waits at its soft limit while the path is past it, with an `ArmControlWarning`. A copy
+    of each argument is kept as the attribute of the same name. Of waypoints, all but `positions`
+    are None.
 
     Args:
         times: When to be at each of k points, shape (k,), in s after `start`. The first is 0 or
-            more, and each is at least 1 µs after the one before. k is from 1 to 20,000.
+            more, and each is at least 1 µs after the one before. k is from 1 to 20,000. For 1 to
+            2,000 waypoints it is None, or several zeros, as a planner leaves them.
         positions: Shape (k, n), in rad or m.
-        velocities: Shape (k, n), in rad/s or m/s.
+        velocities: Shape (k, n), in rad/s or m/s. Waypoints have none, or zeros like their times.
         accelerations: Shape (k, n), in rad/s² or m/s². They need `velocities`.
         start: The time on the controller's clock from which `times` count, in s. By default it is
-            that of the step that takes the goal up.
+            that of the step that takes the goal up. Waypoints ignore it.
 
     Raises:
         ArmControlError: An array has the wrong shape, or holds a number that is not finite or is
-            beyond ±1e6; `times` are not as above; or `accelerations` come without `velocities`.
+            beyond ±1e6; `times` are not as above; `accelerations` come without `velocities`; or
+            waypoints come with either.
 
     Example:
         >>> TrajectoryGoal([1.0, 2.5], [[0.0, 0.5], [0.5, 1.0]])
         <TrajectoryGoal of 2 points over 2.5 s>
+        >>> TrajectoryGoal(None, [[0.0, 0.5], [0.5, 1.0], [1.0, 0.0]])
+        <TrajectoryGoal of 3 waypoints>
     """
 
     def __init__(
@@ -213,32 +226,37 @@ class TrajectoryGoal:
         self.times: Any = None
         self.velocities: Any = None
         self.accelerations: Any = None
-        self.start: float | None = None
-        if times is None:
-            self.positions = _moderate("positions", positions, (None, None))
-            return
-        self.times = _moderate("times", times, (None,))
-        if not 0 < len(self.times) <= MAX_POINTS:
-            raise ArmControlError(
-                f"The trajectory has {len(self.times)} points; it needs 1 to {MAX_POINTS}."
-            )
-        if self.times[0] < 0:
-            raise ArmControlError(f"The trajectory's first time is negative: {self.times[0]:g} s.")
-        for k in np.flatnonzero(np.diff(self.times) < _SHORTEST_INTERVAL):
-            raise ArmControlError(
-                f"The trajectory's times must increase, but point {k + 1} is at "
-                f"{self.times[k + 1]:g} s and point {k} at {self.times[k]:g} s."
-            )
+        self.start = None if start is None else float(checked("start", start, ()))
+        stamps = None if times is None else _times(times)
         if velocities is None and accelerations is not None:
             raise ArmControlError("A trajectory with accelerations needs velocities too.")
-        self.positions = _moderate("positions", positions, (len(self.times), None))
-        self.velocities, self.accelerations = (
-            None if rates is None else _moderate(name, rates, self.positions.shape)
-            for name, rates in (("velocities", velocities), ("accelerations", accelerations))
-        )
-        self.start = None if start is None else float(checked("start", start, ()))
+        rows = None if stamps is None else len(stamps)
+        self.positions = _moderate("positions", positions, (rows, None))
+        rates = {
+            name: _moderate(name, given, self.positions.shape)
+            for name, given in (("velocities", velocities), ("accelerations", accelerations))
+            if given is not None
+        }
+        if stamps is not None and (len(stamps) == 1 or stamps.any()):
+            kept = _without_repeats(stamps, {"positions": self.positions} | rates)
+            self.times, self.positions = kept["times"], kept["positions"]
+            self.velocities, self.accelerations = kept.get("velocities"), kept.get("accelerations")
+            return
+        self.start = None
+        if rates and (stamps is None or any(table.any() for table in rates.values())):
+            raise ArmControlError(
+                "The trajectory has velocities but no times. Give each point its time, or leave "
+                "the velocities out to have the points timed."
+            )
+        if not 0 < len(self.positions) <= MAX_WAYPOINTS:
+            raise ArmControlError(
+                f"The trajectory has {len(self.positions)} points without times; it needs 1 to "
+                f"{MAX_WAYPOINTS}."
+            )
 
     def __repr__(self) -> str:
+        if self.times is None:
+            return f"<TrajectoryGoal of {len(self.positions)} waypoints>"
         return f"<TrajectoryGoal of {len(self.times)} points over {self.times[-1]:g} s>"
 
     def check(self, arm: Arm, limits: Limits) -> None:
@@ -274,6 +292,43 @@ def _moderate(name: str, value: object, shape: tuple[int | None, ...]) -> Array:
     if array.size and np.abs(array).max() > _LARGEST:
         raise ArmControlError(f"{name} holds {np.abs(array).max():g}; the limit is {_LARGEST:g}.")
     return array
+
+
+def _times(value: object) -> Vector:
+    times = _moderate("times", value, (None,))
+    if not 0 < len(times) <= MAX_POINTS:
+        raise ArmControlError(
+            f"The trajectory has {len(times)} points; it needs 1 to {MAX_POINTS}."
+        )
+    if times[0] < 0:
+        raise ArmControlError(f"The trajectory's first time is negative: {times[0]:g} s.")
+    return times
+
+
+def _without_repeats(times: Vector, tables: dict[str, Array]) -> dict[str, Array]:
+    """Return the times and the tables, less each point that only repeats the one before."""
+    steps = times[1:] - times[:-1]
+    close = np.flatnonzero(steps < _SHORTEST_INTERVAL)
+    if not close.size:
+        return tables | {"times": times}
+
+    def refusal(k: int, cause: str) -> ArmControlError:
+        return ArmControlError(
+            f"The trajectory's times must increase, but point {k + 1} is at {times[k + 1]:g} s "
+            f"and point {k} at {times[k]:g} s{cause}."
+        )
+
+    for k in np.flatnonzero(steps <= -_SHORTEST_INTERVAL):
+        raise refusal(k, "")
+    kept = np.append(True, steps >= _SHORTEST_INTERVAL)
+    original = np.maximum.accumulate(np.arange(len(times)) * kept)[close]
+    for name, table in tables.items():
+        for k in close[(np.abs(table[close + 1] - table[original]) > _ALIKE[name]).any(axis=1)]:
+            raise refusal(k, f", with other {name}")
+    # Many small steps back could add up to one past the last point that is kept.
+    for k in close[np.abs(times[close + 1] - times[original]) >= _SHORTEST_INTERVAL]:
+        raise refusal(k, "")
+    return {name: table[kept] for name, table in (tables | {"times": times}).items()}
 
 
 def _require_within(positions: Array, arm: Arm, limits: Limits) -> None:
