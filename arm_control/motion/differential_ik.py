@@ -33,7 +33,7 @@ from arm_control.model import Arm, axis_rows
 from arm_control.model.geometry import pose_error
 from arm_control.model.kernels import once_per_arm
 
-_PER_RADIAN = 0.25  # reaches, as which an error of orientation counts: the position comes first
+_PER_RADIAN = 0.5  # reaches, as which an error of orientation counts
 _LONGEST_STEP = 0.2  # rad
 _LARGEST_ERROR = 0.3  # reaches; a target beyond is brought in
 _NEAR_LIMIT = 0.1  # rad

@@ -17,6 +17,9 @@ from arm_control.codegen import Kernel, record
 from arm_control.motion.spline import Reference
 
 _BANDWIDTH, _BANDWIDTH_PER_RATE = 25.0, 1.2  # rad/s, and the same for each sample in a second
+# A servo's samples are clean. It may also count each from where the arm is, which closes a loop
+# through this filter.
+_SERVO_BANDWIDTH = 70.0
 _SHORTEST_PERIOD = 5e-4  # s
 _CLOCK_MEMORY = 40  # samples
 _FIRST_DOUBT = np.diag([1.0, 1e3, 1e3])  # times the noise's variance, with time in 1 / bandwidth
@@ -67,14 +70,14 @@ class TargetEstimator:
         sample: The last of them.
     """
 
-    def __init__(self, t: float, q: Vector) -> None:
-        self.clock = SampleClock(t)
+    def __init__(self, t: float, q: Vector, is_servo: bool) -> None:
+        self.clock, self._most = SampleClock(t), _SERVO_BANDWIDTH if is_servo else _BANDWIDTH
         self.restart(q)
 
     @property
     def bandwidth(self) -> float:
         """How quickly it follows, in rad/s."""
-        return min(_BANDWIDTH, _BANDWIDTH_PER_RATE / (self.clock.period + 1e-9))
+        return min(self._most, _BANDWIDTH_PER_RATE / (self.clock.period + 1e-9))
 
     def restart(self, q: Vector) -> None:
         """Take the target to be at rest at q."""

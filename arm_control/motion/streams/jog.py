@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from arm_control.arrays import Vector
+from arm_control.arrays import Array, Vector
 from arm_control.model import Arm
 from arm_control.model.geometry import rotations_about
 from arm_control.motion.differential_ik import Task, take_steps, task_weights
@@ -16,6 +16,7 @@ from arm_control.motion.streams.recognition import LONGEST_GAP
 from arm_control.motion.streams.stream import Tracking
 from arm_control.motion.streams.tracker import Target, track
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.timing.bounds import Bounds
 
 _PERIOD = 0.01  # s between plans
 _FIRST_PATIENCE, _LEAST_PATIENCE = 0.2, 0.06  # s
@@ -23,7 +24,8 @@ _SHARE_OF_BOUNDS = 0.5  # The tracker needs the rest, to keep up.
 _BANDWIDTH = 50.0  # rad/s
 _LEAD = 0.1  # s
 _STEPS = 6  # of inverse kinematics
-_FURTHEST_OFF = 0.01  # reaches
+# Reaches and rad that are made up for. Past these the tip has been pushed aside, and slides on.
+_FURTHEST_OFF, _MOST_TILT = 0.01, 0.2
 
 
 class Jog(Tracking):
@@ -67,31 +69,30 @@ class Jog(Tracking):
         """Return the motion from `now` on, if it is time for another plan."""
         if (elapsed := t - self._time) < _PERIOD * (1 - 1e-6):
             return None
-        self.refresh(t, now.q)
+        agility = self.agility(t, now.q)
         self._time, self._q = t, self._q + elapsed * self._qd
-        self._advance_pose(elapsed)
-        change = self._wanted_speeds() - self._qd
-        most = _SHARE_OF_BOUNDS * self.bounds.acceleration * _PERIOD
-        self._qd = self._qd + change / max(1.0, (np.abs(change) / most).max())
+        self._advance_pose()
+        change = self._wanted_speeds(agility.bounds) - self._qd
+        share = np.abs([change / agility.bounds.acceleration, agility.load @ change]).max()
+        self._qd = self._qd + change / max(1.0, share / (_SHARE_OF_BOUNDS * _PERIOD))
         target = Target(Reference(self._q, self._qd, 0 * change), 0.0, LONGEST_GAP, now.q)
-        return track(t, now, target, self.bounds, _BANDWIDTH)
+        return track(t, now, target, agility, _BANDWIDTH)
 
-    def _advance_pose(self, elapsed: float) -> None:
+    def _advance_pose(self) -> None:
         """Move the pose along the twist as far as the target has gone, and keep it near that."""
         arm, weights, twist = self._arm, self._task.weights, self._twist
         pose, weighted = arm.pose(self._q), weights * twist
         if not weighted.any():
             self._pose = pose
             return
-        error = weights * _between(pose, self._pose)
-        along = -(error @ weighted) / (weighted @ weighted)
-        across = np.linalg.norm(error + along * weighted)
-        kept = min(1.0, _FURTHEST_OFF / (across + 1e-12))
-        offset = np.divide(error + along * weighted, weights, out=np.zeros(6), where=weights > 0)
-        self._pose = _moved(pose, kept * offset)
+        error = _between(pose, self._pose) * (weights > 0)
+        across = error - twist * ((weights * error) @ weighted / (weighted @ weighted))
+        for part, most in ((across[:3], _FURTHEST_OFF * arm.reach), (across[3:], _MOST_TILT)):
+            part *= min(1.0, most / (math.hypot(*part) + 1e-12))
+        self._pose = _moved(pose, across)
 
-    def _wanted_speeds(self) -> Vector:
-        bounds, twist = self.bounds, self._twist
+    def _wanted_speeds(self, bounds: Bounds) -> Vector:
+        twist = self._twist
         # A twist that no arm could follow looks no further ahead than one that it can.
         size = math.hypot(*(self._task.weights * twist))
         lead = min(_LEAD, 0.05 / (size + 1e-12))
@@ -102,14 +103,14 @@ class Jog(Tracking):
         return speeds / max(1.0, (np.abs(speeds) / (top + 1e-9)).max())
 
 
-def _between(pose: np.ndarray, other: np.ndarray) -> Vector:
+def _between(pose: Array, other: Array) -> Vector:
     """Return the small shift and turn from one pose to another."""
     turn = other[:3, :3] @ pose[:3, :3].T
     sines = [turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]
     return np.concatenate([other[:3, 3] - pose[:3, 3], np.divide(sines, 2)])
 
 
-def _moved(pose: np.ndarray, step: Vector) -> np.ndarray:
+def _moved(pose: Array, step: Vector) -> Array:
     moved = pose.copy()
     moved[:3, 3] += step[:3]
     moved[:3, :3] = rotations_about(step[3:], np.ones(1))[0] @ pose[:3, :3]

@@ -11,12 +11,12 @@ from arm_control.model import Arm
 from arm_control.motion.differential_ik import Task, approach, task_weights
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.streams.estimator import TargetEstimator
-from arm_control.motion.streams.tracker import Target, bounds_at, track
+from arm_control.motion.streams.tracker import Agility, Target, agility_at, track
 from arm_control.motion.time_scaling import TimeScaling
 
 _LEAST_DELAY = 0.02  # s
 _BANDWIDTH, _TIMES_THE_ESTIMATE = 50.0, 2.5  # rad/s, and the same against the estimator's
-_FRESH_BOUNDS = 0.02  # s
+_FRESH = 0.02  # s
 _STEPS, _STEPS_TO_SETTLE = 10, 100  # of inverse kinematics
 _REACHED = np.repeat([1e-4, 1e-3], 3)  # m and rad
 
@@ -26,13 +26,15 @@ class Tracking:
 
     def __init__(self, arm: Arm, time_scaling: TimeScaling) -> None:
         self._arm, self._time_scaling = arm, time_scaling
-        self.bounds, self._bounds_at = time_scaling.bounds, -np.inf
+        self._agility: Agility | None = None
+        self._agility_time = 0.0
 
-    def refresh(self, t: float, q: Vector) -> None:
-        """Bring `bounds` up to date."""
-        if t >= self._bounds_at + _FRESH_BOUNDS:
-            scaling, self._bounds_at = self._time_scaling, t
-            self.bounds = bounds_at(self._arm, q, scaling.bounds, scaling.armature)
+    def agility(self, t: float, q: Vector) -> Agility:
+        """Return what the motors can do at time t, with the reference at q."""
+        if self._agility is None or t >= self._agility_time + _FRESH:
+            scaling, self._agility_time = self._time_scaling, t
+            self._agility = agility_at(self._arm, q, scaling.bounds, scaling.armature)
+        return self._agility
 
 
 class JointStream(Tracking):
@@ -50,7 +52,7 @@ class JointStream(Tracking):
         self, arm: Arm, time_scaling: TimeScaling, t: float, q: Vector, timed: bool = False
     ) -> None:
         super().__init__(arm, time_scaling)
-        self._estimator, self._is_timed = TargetEstimator(t, q), timed
+        self._estimator, self._is_timed = TargetEstimator(t, q, timed), timed
         self._waiting: collections.deque[tuple[float, Vector, Vector | None]] = collections.deque()
         self.count, self.last = 1, q
 
@@ -76,9 +78,8 @@ class JointStream(Tracking):
         # A timed sample comes a period before it is due, and so is missed that much sooner.
         until = clock.last + clock.patience - clock.period * self._is_timed
         target = Target(state, time + delay - t, max(until, time + delay) - t, estimator.sample)
-        self.refresh(t, now.q)
         bandwidth = min(_BANDWIDTH, _TIMES_THE_ESTIMATE * estimator.bandwidth)
-        return track(t, now, target, self.bounds, bandwidth)
+        return track(t, now, target, self.agility(t, now.q), bandwidth)
 
 
 class Branch:

@@ -14,7 +14,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, Loop, clip, less, record, sqrt, where
+from arm_control.codegen import (
+    Kernel,
+    Loop,
+    clip,
+    dense,
+    largest,
+    less,
+    maximum,
+    record,
+    sqrt,
+    where,
+)
 from arm_control.model import Arm
 from arm_control.motion.spline import TERMS, Reference, Spline
 from arm_control.motion.timing.bounds import Bounds, load_kernel
@@ -24,7 +35,7 @@ _TIMES = _STEP * np.arange(
     100
 )  # It outlasts the wait for a stream's end, and a controller's horizon.
 _SHARE_TO_BRAKE, _SHARE_TO_EASE = 0.5, 0.7  # of the bounds on acceleration and on jerk
-_ALL_AT_ONCE = 1.5  # times an allowance of effort, if every joint takes its bound the worst way
+_TIMES_THE_ALLOWANCE = 1.25  # of effort. A stream cannot brake ahead of time, as a move does.
 
 
 class Target(NamedTuple):
@@ -36,66 +47,106 @@ class Target(NamedTuple):
     rest: Vector
 
 
-def track(t: float, start: Reference, target: Target, bounds: Bounds, bandwidth: float) -> Spline:
+class Agility(NamedTuple):
+    """What the motors can do near one pose."""
+
+    bounds: Bounds  # for each joint, if it alone accelerates
+    load: Array  # the share of each motor's allowance that each joint's acceleration takes
+
+
+def track(t: float, start: Reference, target: Target, agility: Agility, bandwidth: float) -> Spline:
     """Return the next half second of the motion that follows `target` from `start` at time t."""
-    _, coefficients = tracker_loop(len(start.q))(start, _TIMES, target, bounds, bandwidth)
+    _, coefficients = tracker_loop(len(start.q))(start, _TIMES, target, agility, bandwidth)
     coefficients[-1, 1:] = 0.0
     return Spline(t + _TIMES, coefficients)
 
 
-def bounds_at(arm: Arm, q: Vector, bounds: Bounds, armature: Vector) -> Bounds:
-    """Return the bounds that the motors can keep to near q, whichever way each joint goes."""
+def agility_at(arm: Arm, q: Vector, bounds: Bounds, armature: Vector) -> Agility:
+    """Return what the motors can do near q."""
     allowance = load_kernel(arm)(Reference.at_rest(q), bounds.effort, armature).allowance
-    inertia = np.abs(arm.mass_matrix(q)) + np.diag(armature) + 1e-12
-
-    def within(own: Vector, effort: Vector) -> Vector:
-        alone = np.minimum(own, (effort[:, None] / inertia).min(axis=0))
-        return alone * min(1.0, _ALL_AT_ONCE * (effort / (inertia @ alone)).min())
-
-    acceleration = within(np.minimum(bounds.acceleration, bounds.deceleration), allowance)
-    return bounds._replace(
+    inertia = arm.mass_matrix(q) + np.diag(armature)
+    load, sizes = inertia / (_TIMES_THE_ALLOWANCE * allowance[:, None]), np.abs(inertia)
+    acceleration = np.minimum(bounds.acceleration, bounds.deceleration)
+    acceleration = np.minimum(acceleration, 1 / (np.abs(load).max(axis=0) + 1e-200))
+    near = bounds._replace(
         speed=np.minimum(bounds.speed, allowance / (arm.damping + 1e-12)),
         acceleration=acceleration,
         deceleration=acceleration,
-        jerk=within(bounds.jerk, bounds.effort_rate),
+        jerk=bounds.jerk / max(1.0, (sizes @ bounds.jerk / bounds.effort_rate).max()),
     )
+    return Agility(near, load)
 
 
 @functools.cache
 def tracker_loop(dof: int) -> Loop:
     """Return the steps as a compiled loop."""
     state = record(Reference, dof)
-    shapes = {"state": state, "time": ()}
-    shapes |= {"target": record(Target, (), state=state, rest=dof), "bounds": record(Bounds, dof)}
-    return Loop(Kernel(_step, shapes | {"bandwidth": ()}), carried=1)
+    shapes = {"state": state, "time": (), "target": record(Target, (), state=state, rest=dof)}
+    shapes |= {"agility": record(Agility, (dof, dof), bounds=record(Bounds, dof)), "bandwidth": ()}
+    return Loop(Kernel(_step, shapes), carried=1)
 
 
-def _closing(error: Vector, gain: Any, most: Vector) -> Vector:
-    """Return the rate that closes an error: by `gain`, or as a steady braking of `most` allows."""
-    return 2 * gain * error / (1 + sqrt(1 + 2 * gain**2 * abs(error) / most))
+def _closing(error: Vector, gain: Any, size: Any) -> Vector:
+    """Return the rate that closes an error: by `gain`, or as a steady braking allows.
+
+    `size` is the error over that braking.
+    """
+    return error * (2 * gain / (1 + sqrt(1 + 2 * gain**2 * size)))
 
 
 def _step(
-    state: Reference, time: Any, target: Target, bounds: Bounds, bandwidth: Any
+    state: Reference, time: Any, target: Target, agility: Agility, bandwidth: Any
 ) -> tuple[Reference, Array]:
     """Return the state after one step, and that step's coefficients."""
-    q, qd, qdd = state.q, state.qd, state.qdd
     moves, ahead, then = less(time, target.until), time - target.since, target.state
-    wanted_q = where(moves, then.q + ahead * (then.qd + ahead / 2 * then.qdd), target.rest)
-    wanted_qd, wanted_qdd = moves * (then.qd + ahead * then.qdd), moves * then.qdd
+    wanted = Reference(
+        where(moves, then.q + ahead * (then.qd + ahead / 2 * then.qdd), target.rest),
+        moves * (then.qd + ahead * then.qdd),
+        moves * then.qdd,
+    )
+    bounds = agility.bounds
+    # The speed lags by the time that the jerk takes to change the acceleration.
+    gain = 1 / (3 / bandwidth + largest(bounds.acceleration / bounds.jerk) / 2)
+    jerk = _jerk_toward(wanted, state, agility, gain, bandwidth)
+    least, most = (_jerk_at_most(sign, state, bounds, gain, bandwidth) for sign in (-1.0, 1.0))
+    jerk = clip(clip(jerk, least, most), -bounds.jerk, bounds.jerk)
 
-    braking, easing = _SHARE_TO_BRAKE * bounds.acceleration, _SHARE_TO_EASE * bounds.jerk
-    # The speed lags by the time that the jerk takes to reverse the acceleration.
-    gain = 1 / (3 / bandwidth + bounds.acceleration / bounds.jerk / 2)
-    free = wanted_qd + _closing(wanted_q - q, gain, braking)
-    low, high = (_closing(limit - q, gain, braking) for limit in (bounds.lower, bounds.upper))
-    speed = clip(clip(free, low, high), -bounds.speed, bounds.speed)
-    acceleration = where(speed - free, 0.0, wanted_qdd) + _closing(speed - qd, bandwidth, easing)
-    acceleration = clip(acceleration, -bounds.acceleration, bounds.acceleration)
-    jerk = clip(3 * bandwidth * (acceleration - qdd), -bounds.jerk, bounds.jerk)
-
-    h = _STEP
+    q, qd, qdd, h = state.q, state.qd, state.qdd, _STEP
     after = Reference(
         q + h * (qd + h * (qdd / 2 + h * jerk / 6)), qd + h * (qdd + h * jerk / 2), qdd + h * jerk
     )
     return after, np.vstack([q, qd, qdd / 2, jerk / 6, np.zeros((TERMS - 4, len(q)))])
+
+
+def _jerk_toward(
+    wanted: Reference, state: Reference, agility: Agility, gain: Any, bandwidth: Any
+) -> Vector:
+    """Each loop scales all joints alike, so a tip that cannot keep up still keeps its way."""
+    bounds, load = agility.bounds, dense(agility.load)
+
+    def share(acceleration: Vector) -> Any:
+        own = abs(acceleration) / bounds.acceleration
+        return largest(maximum(own, abs(np.asarray(load @ acceleration))))
+
+    inside = clip(wanted.q, bounds.lower, bounds.upper)
+    error, is_free = inside - state.q, where(inside - wanted.q, 0.0, 1.0)
+    speed = is_free * wanted.qd + _closing(error, gain, share(error) / _SHARE_TO_BRAKE)
+    excess = maximum(largest(abs(speed) / bounds.speed), 1.0)
+    lag = speed / excess - state.qd
+    acceleration = _closing(lag, bandwidth, largest(abs(lag) / bounds.jerk) / _SHARE_TO_EASE)
+    acceleration = acceleration + where(excess - 1.0, 0.0, is_free * wanted.qdd)
+    jerk = 3 * bandwidth * (acceleration / maximum(share(acceleration), 1.0) - state.qdd)
+    return jerk / maximum(largest(abs(jerk) / bounds.jerk), 1.0)
+
+
+def _jerk_at_most(
+    sign: float, state: Reference, bounds: Bounds, gain: Any, bandwidth: Any
+) -> Vector:
+    """Return the jerk with which each joint would rush at its limit, and just stop there."""
+    room = (bounds.upper if sign > 0 else bounds.lower) - state.q
+    speed = _closing(room, gain, abs(room) / (_SHARE_TO_BRAKE * bounds.acceleration))
+    lag = clip(speed, -bounds.speed, bounds.speed) - state.qd
+    acceleration = _closing(lag, bandwidth, abs(lag) / (_SHARE_TO_EASE * bounds.jerk))
+    return (
+        3 * bandwidth * (clip(acceleration, -bounds.acceleration, bounds.acceleration) - state.qdd)
+    )
