@@ -111,8 +111,11 @@ def running():
         client = graph.node.create_client(ChangeState, "pd_controller/change_state")
         request = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_ACTIVATE))
         graph.wait_for(client.service_is_ready)
+        # DDS can lose a request that is sent before the server has discovered the client.
+        again = graph.node.create_timer(2.0, lambda: client.call_async(request))
         client.call_async(request)
         driver.run(1 / RATE)
+        again.cancel()
         yield driver
 
 
