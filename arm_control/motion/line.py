@@ -14,17 +14,21 @@ from arm_control.model.geometry import rotation_vector, rotations_about
 from arm_control.model.inverse_kinematics import as_target
 from arm_control.motion.differential_ik import Task, approach, step_loop, take_steps, task_weights
 from arm_control.motion.spline import Spline
+from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.timing.bounds import Bounds
 from arm_control.motion.timing.path_speed import Path
 from arm_control.motion.timing.smoothing import straying
-from arm_control.stepwise import finish
+from arm_control.stepwise import Stepwise, finish
 
 _SPACING = 0.015, 0.05  # reaches and rad, between two points of the line
 _POINTS = 16, 64  # the fewest and the most
-_STEPS = 3  # of inverse kinematics, for each point
+_STEPS = 4  # of inverse kinematics, for each point
 _TOLERANCE = np.repeat([1e-4, 2e-3], 3)  # m and rad
-_JUMP = 0.3  # rad between two points
+_SHARP, _MOST_PARTS = 0.08, 8  # rad between two points, past which that is split into parts
+_JUMP = 0.15  # the same after that, past which the line is refused
+_MARGIN = 0.002  # rad from each limit, for the curve between the points
 _STRAYING = 2e-4  # m, by which limiting the jerk may take the tip off the line
+_TRIES = 4
 _AT_LIMIT = 0.02  # rad
 
 
@@ -36,17 +40,19 @@ class TipSpeeds(NamedTuple):
 
 
 class Line(NamedTuple):
-    """The joints at even steps along a line, which has this length and turns by this angle."""
+    """The joints at shares of the way along a line of this length, which turns by this angle."""
 
+    shares: Vector
     q: Array
     length: float
     angle: float
+    counts: Vector  # whether each of x, y and z does
 
 
 def prepare_lines(arm: Arm) -> None:
     """Compile all that a line needs, so that none of it falls in a tick."""
     step_loop(arm)
-    arm.kernels.pose.prepare()
+    arm.kernels.pose.prepare().prepare(batch=True)
     arm.kernels.jacobian.prepare(batch=True)
 
 
@@ -77,35 +83,82 @@ def follow_line(
     shift = (pose[:3, 3] - here[:3, 3]) * (weights[:3] > 0)
     turn = rotation_vector(pose[:3, :3] @ here[:3, :3].T) * (weights[3:] > 0)
     length, angle = math.hypot(*shift), math.hypot(*turn)
-    # A line that is longer leaves the workspace for sure, and the points are to show where.
-    looked_at = min(1.0, 2.5 * arm.reach / (length + 1e-12))
-    wanted = max(looked_at * length / (_SPACING[0] * arm.reach), angle / _SPACING[1])
-    shares = np.linspace(0, looked_at, min(max(math.ceil(wanted), _POINTS[0]), _POINTS[1]) + 1)
-
-    targets = np.tile(here, (len(shares), 1, 1))
-    targets[:, :3, 3] += np.outer(shares, shift)
-    targets[:, :3, :3] = rotations_about(turn, shares) @ here[:3, :3]
-    lower, upper = np.minimum(limits.lower, start), np.maximum(limits.upper, start)
+    margin = _MARGIN * arm.joint_scale
+    lower, upper = (
+        np.minimum(limits.lower + margin, start),
+        np.maximum(limits.upper - margin, start),
+    )
     task = Task(weights, lower, upper, start, softness=0.0)
-    steps = take_steps(arm, start, targets.repeat(_STEPS + 1, axis=0), task)
-    q, errors = steps.q[_STEPS :: _STEPS + 1], steps.error[_STEPS :: _STEPS + 1]
 
-    # Near a singularity the joints turn sharply, and a curve through them would leave the line.
-    sharp = np.abs(np.diff(q, axis=0, prepend=q[:1]) / arm.joint_scale).max(axis=1) > _JUMP
-    for k in np.flatnonzero((np.abs(errors) > _TOLERANCE).any(axis=1) | sharp):
+    def poses(shares: Vector) -> Array:
+        found = np.tile(here, (len(shares), 1, 1))
+        found[:, :3, 3] += np.outer(shares, shift)
+        found[:, :3, :3] = rotations_about(turn, shares) @ here[:3, :3]
+        return found
+
+    # A line that is longer leaves the workspace for sure, and the points are to show where.
+    last = min(1.0, 2.5 * arm.reach / (length + 1e-12))
+    wanted = max(last * length / (_SPACING[0] * arm.reach), angle / _SPACING[1])
+    shares = np.linspace(0, last, min(max(math.ceil(wanted), _POINTS[0]), _POINTS[1]) + 1)
+    q, steps, misses = _visit(arm, poses(shares), task)
+    if (steps > _SHARP).any():
+        shares = _finer(shares, steps)
+        q, steps, misses = _visit(arm, poses(shares), task)
+    for k in np.flatnonzero(misses | (steps > _JUMP)):
+        # The joints race just short of the workspace's edge too, so the cause shows further on.
+        there, beyond = poses(np.minimum(shares[k] + [0.0, 0.03 * last], 1.0))
         raise ArmControlError(
             f"The tip cannot follow the line past {shares[k]:.0%} of its way, at "
-            f"{_place(targets[k])}: {_obstacle(arm, q[k - 1], targets[k], task)}"
+            f"{_place(there)}: {_obstacle(arm, q[k], beyond, task)}"
         )
-    return Line(q, length, angle)
+    return Line(shares, q, length, angle, weights[:3] > 0)
 
 
-def line_path(arm: Arm, line: Line, speeds: TipSpeeds, bounds: Bounds) -> Path:
+def _visit(arm: Arm, poses: Array, task: Task) -> tuple[Array, Vector, Vector]:
+    """Return the joints at each pose, the size of each step to the next, and which steps miss."""
+    found = take_steps(arm, task.posture, poses.repeat(_STEPS, axis=0), task)
+    q, errors = (np.array(part[_STEPS - 1 :: _STEPS]) for part in found)
+    q[0] = task.posture
+    steps = np.abs(np.diff(q, axis=0) / arm.joint_scale).max(axis=1)
+    return q, steps, (np.abs(errors[1:]) > _TOLERANCE).any(axis=1)
+
+
+def _finer(shares: Vector, steps: Vector) -> Vector:
+    """Split the intervals near a singularity, where a curve through the joints leaves the line."""
+    around = np.convolve(steps, [0.5, 1.0, 0.5], "same")
+    parts = np.clip(np.ceil(around / _SHARP), 1, _MOST_PARTS)
+    parts[(parts - 1).cumsum() > _POINTS[1]] = 1
+    ends = np.append(0.0, parts.cumsum())
+    return np.interp(np.arange(ends[-1] + 1), ends, shares)
+
+
+def time_line(
+    arm: Arm, time_scaling: TimeScaling, line: Line, speeds: TipSpeeds
+) -> Stepwise[Spline]:
+    """Return the quickest motion along a line that stays on it, from rest at time zero to rest."""
+    bounds = time_scaling.bounds
+    for _ in range(_TRIES):
+        motion = yield from time_scaling.along(_path(arm, line, speeds, bounds), bounds)
+        yield
+        tips = arm.pose(np.array(motion.coefficients[:, 0]))[:, :3, 3] * line.counts
+        ways = tips - tips[0]
+        direction = ways[-1] / (np.linalg.norm(ways[-1]) + 1e-9)
+        if (
+            np.linalg.norm(ways - np.outer(ways @ direction, direction), axis=1).max()
+            < 2 * _STRAYING
+        ):
+            break
+        bounds = bounds._replace(
+            acceleration=bounds.acceleration / 2, deceleration=bounds.deceleration / 2
+        )
+    return motion
+
+
+def _path(arm: Arm, line: Line, speeds: TipSpeeds, bounds: Bounds) -> Path:
     """Return the line as a path, on which s goes from 0 to 1."""
-    shares = np.linspace(0, 1, len(line.q))
-    curve = Spline.through(shares, line.q, np.gradient(line.q, shares[1], axis=0, edge_order=2))
-    near_ends = shares[1] * np.array([1 / 64, 1 / 16, 1 / 4])
-    grid = np.sort(np.concatenate([shares, near_ends, 1 - near_ends]))
+    shares, near = line.shares, np.array([1 / 64, 1 / 16, 1 / 4])
+    curve = Spline.through(shares, line.q, np.gradient(line.q, shares, axis=0, edge_order=2))
+    grid = np.sort(np.concatenate([shares, near * shares[1], 1 - near * (1 - shares[-2])]))
     # Limiting the jerk moves the joints by a share of their acceleration. Of that, J q″ ṡ² is
     # across the line.
     q, _, bend = curve.sample(np.minimum(grid, 1 - 1e-9))

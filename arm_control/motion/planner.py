@@ -14,7 +14,7 @@ from arm_control.model import Arm
 from arm_control.model.inverse_kinematics import as_target
 from arm_control.motion.blending import blend_into
 from arm_control.motion.goals import TrajectoryGoal
-from arm_control.motion.line import Line, TipSpeeds, follow_line, line_path
+from arm_control.motion.line import Line, TipSpeeds, follow_line, time_line
 from arm_control.motion.soft_limits import stopped_at_soft_limits, within_soft_limits
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.time_scaling import TimeScaling
@@ -102,8 +102,7 @@ class Planner:
         """Brake, and then follow the line."""
         self.spline = braking
         yield
-        path = line_path(self._arm, line, self.tip_speeds, self._time_scaling.bounds)
-        self._then((yield from self._time_scaling.along(path)))
+        self._then((yield from time_line(self._arm, self._time_scaling, line, self.tip_speeds)))
 
     def reach(self, target: Array) -> Stepwise[None]:
         """Bring the tip to a point or a pose, with the joints that are nearest and lightest."""

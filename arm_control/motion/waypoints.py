@@ -11,7 +11,7 @@ from arm_control.motion.timing.path_speed import Path
 from arm_control.motion.timing.smoothing import straying
 from arm_control.stepwise import Stepwise
 
-CORNER_TOLERANCE = 0.02  # rad
+CORNER_TOLERANCE = 0.03  # rad
 _SAME_PLACE = 1e-7  # rad
 _LONGEST_STEP = 0.01  # s between the knots of the motion
 _SPACING = 0.05  # rad between points of the grid, on average

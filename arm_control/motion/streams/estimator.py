@@ -19,7 +19,7 @@ from arm_control.motion.spline import Reference
 _BANDWIDTH, _BANDWIDTH_PER_RATE = 25.0, 1.2  # rad/s, and the same for each sample in a second
 # A servo's samples are clean. It may also count each from where the arm is, which closes a loop
 # through this filter.
-_SERVO_BANDWIDTH = 70.0
+_SERVO_BANDWIDTH = 100.0
 _SHORTEST_PERIOD = 5e-4  # s
 _CLOCK_MEMORY = 40  # samples
 _FIRST_DOUBT = np.diag([1.0, 1e3, 1e3])  # times the noise's variance, with time in 1 / bandwidth
@@ -79,18 +79,17 @@ class TargetEstimator:
         """How quickly it follows, in rad/s."""
         return min(self._most, _BANDWIDTH_PER_RATE / (self.clock.period + 1e-9))
 
-    def restart(self, q: Vector) -> None:
-        """Take the target to be at rest at q."""
+    def restart(self, q: Vector, qd: Vector | None = None) -> None:
+        """Take the target to be at q, with the speed qd or else at rest."""
         self.sample, self._filters = q, None
-        self._given: Reference | None = Reference.at_rest(q)
+        self._given: Reference | None = Reference(q, 0 * q if qd is None else qd, 0 * q)
 
     def add(self, t: float, q: Vector, top_speed: Vector, qd: Vector | None = None) -> None:
         """Take in a sample. One that has jumped says nothing of speed, and `qd` is believed."""
         clock, last, even = self.clock, self.clock.last, self.clock.even
         clock.tick(t)
         if qd is not None:
-            self.restart(q)
-            self._given = Reference(q, qd, 0 * qd)
+            self.restart(q, qd)
         elif (np.abs(q - self.sample) > top_speed * max(t - last, clock.patience) * 1.5).any():
             self.restart(q)
         else:

@@ -130,12 +130,14 @@ class StreamFollower:
         now, start = self._planner.now(), t if goal.start is None else goal.start
         point = self._planner.on_arms_turn(goal, start)
         due, q = start + float(point.times[0]), point.positions[0]
-        if self._stream is None:
+        qd = None if point.velocities is None else point.velocities[0]
+        if self._stream:
+            self._stream.add(due, q, qd)
+        else:
             is_near = joint_distance(self._arm, q, now.q) <= _NEXT_SAMPLE
             if due > t + LONGEST_GAP or not (is_near and (follows or due <= t + _SERVO_PERIOD)):
                 return goal
-            self._stream = JointStream(self._arm, self._time_scaling, t, now.q, timed=True)
-        self._stream.add(due, q, None if point.velocities is None else point.velocities[0])
+            self._stream = JointStream(self._arm, self._time_scaling, due, q, qd, timed=True)
         self.is_steering = True
         return None
 

@@ -44,24 +44,30 @@ class JointStream(Tracking):
     are `timed`, each says when it is due, and it keeps to that.
 
     Attributes:
-        count: How many samples there have been.
-        last: The newest.
+        last: The newest sample.
     """
 
     def __init__(
-        self, arm: Arm, time_scaling: TimeScaling, t: float, q: Vector, timed: bool = False
+        self,
+        arm: Arm,
+        time_scaling: TimeScaling,
+        t: float,
+        q: Vector,
+        qd: Vector | None = None,
+        timed: bool = False,
     ) -> None:
         super().__init__(arm, time_scaling)
         self._estimator, self._is_timed = TargetEstimator(t, q, timed), timed
         self._waiting: collections.deque[tuple[float, Vector, Vector | None]] = collections.deque()
-        self.count, self.last = 1, q
+        self._estimator.restart(q, qd)
+        self.last, self._has_news = q, True
 
     def add(self, t: float, q: Vector, qd: Vector | None = None) -> None:
         """Take in the sample for time t."""
         while self._waiting and self._waiting[-1][0] >= t:  # It overrules those.
             self._waiting.pop()
         self._waiting.append((t, q, qd))
-        self.count, self.last = self.count + 1, q
+        self.last = q
 
     def update(self, t: float, now: Reference, anyway: bool = False) -> Spline | None:
         """Return the motion from `now` on, if there is news or it is asked for `anyway`."""
@@ -70,9 +76,10 @@ class JointStream(Tracking):
         while self._waiting and (not self._is_timed or clock.last <= t + _LEAST_DELAY):
             due, q, qd = self._waiting.popleft()
             estimator.add(max(due, clock.last), q, self._time_scaling.bounds.speed, qd)
-            anyway = True
-        if not anyway:
+            self._has_news = True
+        if not (self._has_news or anyway):
             return None
+        self._has_news = False
         delay = 0.0 if self._is_timed else max(clock.period, _LEAST_DELAY)
         time, state = estimator.estimate()
         # A timed sample comes a period before it is due, and so is missed that much sooner.
