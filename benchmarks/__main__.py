@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from arm_control.errors import ArmControlError, suggest
-from benchmarks import control, dynamics, kinematics, report
+from benchmarks import control, dynamics, kinematics, moves, report
 from benchmarks.harness import Disagreement, measure
 from benchmarks.robots import load_robots
 
@@ -30,9 +30,13 @@ BENCHMARKS = {
 }
 
 
+MOVES = "moves"  # It compares the durations of motions, so it has a table of its own.
+NAMES = [*BENCHMARKS, MOVES]
+
+
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all")
     parser.add_argument(
         "--robots",
         type=Path,
@@ -42,8 +46,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--repeats", type=int, default=31, help="timings of each side (default 31)")
     arguments = parser.parse_args()
     for name in arguments.names:
-        if name not in BENCHMARKS:
-            parser.error(f"There is no benchmark {name!r}. {suggest(name, BENCHMARKS)}")
+        if name not in NAMES:
+            parser.error(f"There is no benchmark {name!r}. {suggest(name, NAMES)}")
     if arguments.repeats < 1:
         parser.error("--repeats must be at least 1.")
     return arguments
@@ -53,11 +57,15 @@ def main() -> int:
     arguments = parse_arguments()
     try:
         subjects = load_robots(arguments.robots)
-        print(report.heading(arguments.repeats))
-        for name in arguments.names or BENCHMARKS:
+        names = arguments.names or NAMES
+        if races := [name for name in names if name != MOVES]:
+            print(report.heading(arguments.repeats))
+        for name in races:
             for subject in subjects:
                 for result in measure(BENCHMARKS[name](subject), arguments.repeats):
                     print(report.row(name, subject.name, result), flush=True)
+        if MOVES in names:
+            moves.print_tables(subjects, arguments.repeats)
     except ModuleNotFoundError as error:
         print(f"{error.name} is not installed. `./run bench` installs the peers.", file=sys.stderr)
         return 2

@@ -29,6 +29,16 @@ def test_the_model_gets_a_row_for_each_peer():
         assert [row[3].split()[0] for row in rows] == ["Pinocchio"] * 7 + ["MuJoCo"] * 2
 
 
+def test_moves_get_a_row_beside_each_specialist():
+    pytest.importorskip("ruckig")
+    pytest.importorskip("toppra")
+    done = run("moves", "--repeats", "1")
+    assert done.returncode == 0, done.stderr
+    rows = [line.split(" | ") for line in done.stdout.splitlines() if " panda " in line]
+    assert [row[2] for row in rows[:5]] == ["Ruckig"] * 2 + ["TOPP-RA"] * 3
+    assert all(0.99 < float(row[4]) < 1.3 for row in rows[:5])
+
+
 def test_scale_gets_a_row_for_each_work_and_refuses_too_many_joints():
     done = run("batch", "batch_x10", "--joints", "2", "101", module="benchmarks.scale")
     rows = [line.split(" | ")[:2] for line in done.stdout.splitlines() if "MB" in line]

@@ -27,6 +27,7 @@ from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.streams.follower import Order, StreamFollower, Taken, prepare_streams
 from arm_control.motion.streams.recognition import is_repeat
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.waypoints import remaining_waypoints
 from arm_control.stepwise import Job, Stepwise
 
 _RESTART_ERROR = 0.2  # rad from the reference, past which a new goal starts from the measured state
@@ -58,6 +59,7 @@ class ReferenceGenerator:
         self.goal_is_new = False
         self._line: tuple[Spline, Line] | None = None  # for a new goal, from the present reference
         self._taken_at: float | None = None  # the first time, if it has been taken up again since
+        self._due: float | None = None  # when the last plan for it was to end
         self.drop_reference()
         self._compile()
 
@@ -135,7 +137,8 @@ class ReferenceGenerator:
             )
         elif isinstance(goal, LineGoal) and not is_repeat(goal, self._streams.last.goal):
             line = self.planner.line_after_braking(goal.pose)
-        self.goal, self.goal_is_new, self._taken_at, self._line = goal, True, None, line
+        self.goal, self.goal_is_new, self._line = goal, True, line
+        self._taken_at = self._due = None
 
     def drop_reference(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
@@ -185,6 +188,7 @@ class ReferenceGenerator:
             self._begin(order)
         if self._job and self._job.advance(self._set_time, t):
             self._job, planner.is_searching = None, False
+            self._due = None if self.goal_is_new else planner.spline.end
         return planner.spline.at(t)
 
     def _take_up(self, measured: Reference) -> bool:
@@ -204,6 +208,9 @@ class ReferenceGenerator:
         self._taken_at = t if self._taken_at is None else self._taken_at
         if is_repeat(goal, last) or (streams.is_steering and not is_fresh):
             return bool(restarts)
+        if self._due is not None and isinstance(goal, TrajectoryGoal) and goal.times is None:
+            share = (t - self._taken_at) / max(self._due - self._taken_at, 1e-9)
+            goal = remaining_waypoints(self._arm, goal, planner.now().q, share)
         planned = None if self._job else planner.spline.destination
         order = streams.take(Taken(self._taken_at, goal), planned)
         if streams.is_steering:

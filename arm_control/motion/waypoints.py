@@ -5,6 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from arm_control.arrays import Array, Vector
+from arm_control.model import Arm
+from arm_control.model.kinematics import whole_turns
+from arm_control.motion.goals import TrajectoryGoal
 from arm_control.motion.spline import TERMS, Spline
 from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.timing.path_speed import Path
@@ -14,6 +17,8 @@ from arm_control.stepwise import Stepwise
 CORNER_TOLERANCE = 0.03  # rad
 _SAME_PLACE = 1e-7  # rad
 _LONGEST_STEP = 0.01  # s between the knots of the motion
+_AS_NEAR = 0.05  # rad; a leg that is only this much further than the nearest may be the arm's
+_OFF_THE_PATH = 0.2  # rad
 _SPACING = 0.05  # rad between points of the grid, on average
 _POINTS_PER_PIECE = 6, 48  # the fewest and the most
 
@@ -40,6 +45,33 @@ def through_waypoints(
     grid = _grid(np.array(curve.knots))
     yield
     return (yield from time_scaling.along(Path(curve, grid), bounds, _LONGEST_STEP))
+
+
+def remaining_waypoints(arm: Arm, goal: TrajectoryGoal, q: Vector, share: float) -> TrajectoryGoal:
+    """Return the waypoints of `goal` that the arm at `q` has yet to pass.
+
+    `share` is how much of the time that was planned for them has gone by. It tells apart the legs
+    of a path that comes by the same place twice.
+    """
+    points = goal.positions
+    if len(points) == 1:
+        return goal
+    steps = np.diff(points, axis=0)
+    offsets = q - points[:-1]
+    offsets -= whole_turns(offsets - steps / 2) * arm.continuous
+    steps, offsets = steps / arm.joint_scale, offsets / arm.joint_scale
+    lengths = np.linalg.norm(steps, axis=1) + 1e-12
+    along = np.clip((offsets * steps).sum(axis=1) / lengths**2, 0.0, 1.0)
+    distances = np.linalg.norm(offsets - along[:, None] * steps, axis=1)
+    if distances.min() > _OFF_THE_PATH:  # It has yet to reach the first, or has left the last.
+        return goal if share < 1 else TrajectoryGoal(None, points[-1:])
+    # Each pass is a run of near legs, and counts by the nearest of them.
+    near = np.flatnonzero(distances <= distances.min() + _AS_NEAR)
+    turns_back = (steps[near[1:]] * steps[near[:-1]]).sum(axis=1) < 0
+    passes = np.split(near, np.flatnonzero((np.diff(near) > 1) | turns_back) + 1)
+    legs = np.array([each[distances[each].argmin()] for each in passes])
+    shares = (lengths.cumsum() - (1 - along) * lengths)[legs] / lengths.sum()
+    return TrajectoryGoal(None, points[legs[np.abs(shares - share).argmin()] + 1 :])
 
 
 def _corners(points: Array, unit: Vector) -> Array:

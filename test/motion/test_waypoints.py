@@ -71,3 +71,20 @@ def test_the_tolerance_is_a_parameter_and_is_used(tolerance):
     missed = max(np.abs(run.q - corner).max(axis=1).min() for corner in corners)
     assert tolerance / 4 < missed < tolerance + 1e-3
     np.testing.assert_allclose(run.q[-1], corners[-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("when", [0.8, 3.0])
+@pytest.mark.parametrize("event", ["new limits", "a gap"])
+def test_a_round_trip_that_is_planned_again_goes_on_from_where_it_is(when, event):
+    arm, first, third = arm_named("panda"), np.eye(7)[0], np.eye(7)[2]
+    goal = TrajectoryGoal(None, START + np.array([0 * first, first, first + third, 0 * first]))
+    controller = make_controller("pd", arm)
+    plant = Plant(arm, 0.001, PlantParams(initial_position=START))
+    before = driven(controller, plant, [(0, goal)], when).q
+    if event == "a gap":
+        controller.observe(plant.t - 0.001, plant.q, plant.qd, arm.gravity_torque(plant.q))
+    else:
+        controller.set_params(velocity_limit=2.0)
+    ways = np.vstack([before, driven(controller, plant, [], 2.5).q]) - START
+    assert np.abs(np.diff(ways[:, [0, 2]], axis=0)).sum(axis=0) == pytest.approx([2, 2], abs=0.15)
+    np.testing.assert_allclose(ways[-1], 0, atol=1e-3)
