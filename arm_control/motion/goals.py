@@ -11,6 +11,8 @@ from arm_control.arrays import Array, Vector, checked
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.model.inverse_kinematics import checked_pose
+from arm_control.motion.trajectories.checks import ROUNDING as ROUNDING
+from arm_control.motion.trajectories.checks import require_followable, require_within
 
 MAX_POINTS = 20_000
 MAX_WAYPOINTS = 2_000
@@ -18,8 +20,6 @@ _SHORTEST_INTERVAL = 1e-6  # s
 # By how much the values of a repeated point may differ, as they would within that interval.
 _ALIKE = {"positions": 1e-5, "velocities": 1e-4, "accelerations": 1e-2}
 _LARGEST = 1e6  # of a time, a position or a rate; beyond it, a quintic loses its digits
-_SPEEDING = 1.1  # times a limit; a planner that runs right at one may pass it a little
-ROUNDING = 1e-3  # rad by which a goal may pass a limit, as when one of them was typed as 3.142
 
 
 class JointGoal:
@@ -53,7 +53,7 @@ class JointGoal:
             ArmControlError: The goal does not have a position for each joint, or one is outside its
                 limits by over 0.001 rad or m.
         """
-        _require_within(self.q[None], arm, limits)
+        require_within(self.q[None], arm, limits)
 
 
 class PointGoal:
@@ -183,7 +183,13 @@ class TrajectoryGoal:
 
     With `times`, the path between points is linear, cubic with `velocities`, and quintic with
     `accelerations` too. It is followed as given, whatever its accelerations, after a blend from
-    where the arm is. A point that repeats the time and the values of the one before is dropped.
+    where the arm is, and is held back where it would pass a limit on position or speed. A point
+    that repeats the time and the values of the one before is dropped.
+
+    Three or more positions alone, all within 0.15 s of the next, are samples of a smooth motion.
+    They are joined by a curve, which brakes for the last point. A trajectory that replaces one
+    under way is a chunk: it is joined with no step in velocity, and also brakes if it ends at
+    speed. Its positions alone count as samples up to 0.3 s apart, and their jitter is smoothed.
 
     Without, the points are waypoints. The arm brakes, and then goes straight from each to the next
     in joint space, as quickly as its limits allow. It does not stop at a corner, but cuts it by up
@@ -259,6 +265,12 @@ class TrajectoryGoal:
             return f"<TrajectoryGoal of {len(self.positions)} waypoints>"
         return f"<TrajectoryGoal of {len(self.times)} points over {self.times[-1]:g} s>"
 
+    @property
+    def tables(self) -> list[Array]:
+        """The positions, and then the velocities and the accelerations, if there are any."""
+        given = self.positions, self.velocities, self.accelerations
+        return [table for table in given if table is not None]
+
     def check(self, arm: Arm, limits: Limits) -> None:
         """Refuse a trajectory that does not fit an arm. `Controller.set_goal` calls this.
 
@@ -268,20 +280,15 @@ class TrajectoryGoal:
 
         Raises:
             ArmControlError: A point does not have a position for each joint, or is outside the
-                limits by over 0.001 rad or m; or a speed, at a point or on average between two, is
-                over a tenth above its limit.
+                limits by over 0.001 rad or m, though a joint may start 0.05 rad outside and come
+                back in. Or a speed, at a point or on average between two, is over a tenth above its
+                limit. Or the curve between two points passes a position limit by 0.01 rad, or a
+                speed limit by a tenth (by 0.05 s / T, for points that are T < 0.5 s apart).
         """
-        _require_within(self.positions, arm, limits)
         if self.times is None:
-            return
-        speeds = np.abs(np.diff(self.positions, axis=0)) / np.diff(self.times)[:, None]
-        if self.velocities is not None:  # They can swing the path far between two near points.
-            speeds = np.maximum(np.pad(speeds, [(0, 1), (0, 0)]), np.abs(self.velocities))
-        for row, joint in np.argwhere(speeds > _SPEEDING * limits.velocity):
-            raise ArmControlError(
-                f"After point {row}, the trajectory moves joint {arm.joint_names[joint]!r} at "
-                f"{speeds[row, joint]:.3g} per second, past its limit {limits.velocity[joint]:g}."
-            )
+            require_within(self.positions, arm, limits)
+        else:
+            require_followable(self.times, self.tables, arm, limits)
 
 
 Goal: TypeAlias = JointGoal | PointGoal | PoseGoal | LineGoal | TwistGoal | TrajectoryGoal
@@ -312,7 +319,7 @@ def _without_repeats(times: Vector, tables: dict[str, Array]) -> dict[str, Array
     if not close.size:
         return tables | {"times": times}
 
-    def refusal(k: int, cause: str) -> ArmControlError:
+    def refusal(k: Any, cause: str) -> ArmControlError:
         return ArmControlError(
             f"The trajectory's times must increase, but point {k + 1} is at {times[k + 1]:g} s "
             f"and point {k} at {times[k]:g} s{cause}."
@@ -329,16 +336,3 @@ def _without_repeats(times: Vector, tables: dict[str, Array]) -> dict[str, Array
     for k in close[np.abs(times[close + 1] - times[original]) >= _SHORTEST_INTERVAL]:
         raise refusal(k, "")
     return {name: table[kept] for name, table in (tables | {"times": times}).items()}
-
-
-def _require_within(positions: Array, arm: Arm, limits: Limits) -> None:
-    if positions.shape[1] != arm.dof:
-        raise ArmControlError(
-            f"The goal has {positions.shape[1]} joint positions, but the arm has {arm.dof} joints."
-        )
-    outside = (positions < limits.lower - ROUNDING) | (positions > limits.upper + ROUNDING)
-    for row, joint in np.argwhere(outside):
-        raise ArmControlError(
-            f"The goal puts joint {arm.joint_names[joint]!r} at {positions[row, joint]:g}, outside "
-            f"its limits of {limits.lower[joint]:g} to {limits.upper[joint]:g}."
-        )

@@ -12,12 +12,13 @@ from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm
 from arm_control.model.inverse_kinematics import as_target
-from arm_control.motion.blending import blend_into
 from arm_control.motion.goals import TrajectoryGoal
 from arm_control.motion.line import Line, TipSpeeds, follow_line, time_line
 from arm_control.motion.soft_limits import stopped_at_soft_limits, within_soft_limits
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.trajectories.blending import Blend
+from arm_control.motion.trajectories.follower import Overlap, follow
 from arm_control.motion.turns import shifted_to, short_way
 from arm_control.motion.waypoints import CORNER_TOLERANCE, through_waypoints
 from arm_control.stepwise import Stepwise
@@ -36,6 +37,7 @@ class Planner:
     Attributes:
         t: The present time.
         spline: The reference that is being followed.
+        blend: How it was led into the last timed trajectory.
         is_searching: Whether it is looking for the joint positions of a target.
         shortest_turn: Whether a continuous joint goes the short way round.
         task_rows: The axes of a tip goal that count, as rows of the Jacobian. None is all.
@@ -49,6 +51,7 @@ class Planner:
     def __init__(self, arm: Arm, time_scaling: TimeScaling, seed: int) -> None:
         self._arm, self._time_scaling, self._seed = arm, time_scaling, seed
         self.t, self.is_searching = 0.0, False
+        self.blend: Blend | None = None
         self.shortest_turn = True
         self.task_rows: list[int] | None = None
         self.tip_speeds, self.corner_tolerance = TipSpeeds(), CORNER_TOLERANCE
@@ -75,12 +78,14 @@ class Planner:
         """Return a trajectory that starts at `start` as it is to be followed from here."""
         q, elapsed = self.now().q, self.t - start
         goal = shifted_to(q, goal, elapsed, self._endless(), self.shortest_turn)
-        return stopped_at_soft_limits(goal, self._arm, self._time_scaling.limits)
+        return stopped_at_soft_limits(goal, self._arm, self._time_scaling.limits, q)
 
-    def follow_trajectory(self, goal: TrajectoryGoal, start: float, is_chunk: bool) -> None:
-        """Blend into a timed trajectory. It `is_chunk` if it replaces one that is under way."""
+    def follow_trajectory(
+        self, goal: TrajectoryGoal, start: float, overlap: Overlap | None
+    ) -> Stepwise[None]:
+        """Blend into a timed trajectory. With an `overlap`, it is a chunk."""
         goal = self.on_arms_turn(goal, start)
-        self.spline = blend_into(self._time_scaling, goal, start, self.t, self.now())
+        return follow(self._arm, self._time_scaling, self, goal, start, overlap)
 
     def pass_waypoints(self, goal: TrajectoryGoal) -> Stepwise[None]:
         """Brake, and go past the points of a trajectory that has no times."""
@@ -169,7 +174,7 @@ class Planner:
             return False
         if swing := (yield from planner(rest, target, scaling.armature)):
             start = max(self.t, self.spline.end)
-            self.spline = blend_into(scaling, swing, start, self.t, self.now())
+            yield from follow(self._arm, scaling, self, swing, start, None)
         return swing is not None
 
     def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[Vector | None, float]]:

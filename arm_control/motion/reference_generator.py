@@ -27,6 +27,7 @@ from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.streams.follower import Order, StreamFollower, Taken, prepare_streams
 from arm_control.motion.streams.recognition import is_repeat
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.trajectories.follower import Overlap, prepare_trajectories
 from arm_control.motion.waypoints import remaining_waypoints
 from arm_control.stepwise import Job, Stepwise
 
@@ -71,6 +72,7 @@ class ReferenceGenerator:
         _ = self._arm.kernels.inverse_kinematics
         prepare_lines(self._arm)
         prepare_streams(self._arm)
+        prepare_trajectories(self._arm)
 
     @property
     def spline(self) -> Spline:
@@ -204,7 +206,7 @@ class ReferenceGenerator:
             self._line = None
             if not (streams.is_steering and t >= streams.last.t):
                 streams.forget()
-        last, is_fresh = streams.last.goal, self._taken_at is None
+        (before, last), is_fresh = streams.last, self._taken_at is None
         self._taken_at = t if self._taken_at is None else self._taken_at
         if is_repeat(goal, last) or (streams.is_steering and not is_fresh):
             return bool(restarts)
@@ -216,12 +218,13 @@ class ReferenceGenerator:
         if streams.is_steering:
             self._job = None
         else:
-            self._begin(order, was_under_way and is_fresh and isinstance(last, TrajectoryGoal))
+            is_chunk = was_under_way and is_fresh and isinstance(last, TrajectoryGoal)
+            self._begin(order, Overlap(t - before, planner.blend) if is_chunk else None)
         return bool(restarts)
 
-    def _begin(self, order: Order, is_chunk: bool = False) -> None:
+    def _begin(self, order: Order, overlap: Overlap | None = None) -> None:
         planner, start = self.planner, self._taken_at
-        self._job = Job(self._plan, order, planner.spline, start, self._line, is_chunk)
+        self._job = Job(self._plan, order, planner.spline, start, self._line, overlap)
         self._line, planner.is_searching = None, False
 
     def _set_time(self, t: float) -> None:
@@ -233,7 +236,7 @@ class ReferenceGenerator:
         old: Spline,
         taken_at: float,
         line: tuple[Spline, Line] | None,
-        is_chunk: bool,
+        overlap: Overlap | None,
     ) -> Stepwise[None]:
         """A copy of a job takes its steps again, so it is told all that they start from."""
         planner = self.planner
@@ -255,7 +258,7 @@ class ReferenceGenerator:
                 yield from planner.pass_waypoints(order)
             else:
                 start = taken_at if order.start is None else order.start
-                planner.follow_trajectory(order, start, is_chunk)
+                yield from planner.follow_trajectory(order, start, overlap)
         except ArmControlError as error:
             self._drop_goal(error)
             planner.stop()

@@ -7,10 +7,11 @@ import warnings
 
 import numpy as np
 
-from arm_control.arrays import Array
+from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlWarning
 from arm_control.model import Arm, Limits
-from arm_control.motion.goals import ROUNDING, TrajectoryGoal
+from arm_control.motion.goals import TrajectoryGoal
+from arm_control.motion.trajectories.checks import ROUNDING, on_way_back
 
 
 def soft_limits(arm: Arm, limits: Limits) -> Limits:
@@ -39,10 +40,21 @@ def within_soft_limits(positions: Array, arm: Arm, soft: Limits) -> Array:
     return inside
 
 
-def stopped_at_soft_limits(goal: TrajectoryGoal, arm: Arm, soft: Limits) -> TrajectoryGoal:
-    """Return the trajectory with each joint waiting at its limit while it would be past it."""
-    inside = within_soft_limits(goal.positions, arm, soft)
-    free = np.abs(goal.positions - inside) <= ROUNDING
+def stopped_at_soft_limits(
+    goal: TrajectoryGoal, arm: Arm, soft: Limits, q: Vector
+) -> TrajectoryGoal:
+    """Return the trajectory with each joint waiting at its limit while it would be past it.
+
+    A joint that starts a hair outside may be as far out as it is in q, with no warning.
+    """
+    asked = goal.positions
+    if (asked >= soft.lower - ROUNDING).all() and (asked <= soft.upper + ROUNDING).all():
+        return goal
+    returning = on_way_back(asked, arm, soft)
+    start = np.clip(asked, np.minimum(soft.lower, q), np.maximum(soft.upper, q))
+    rest = within_soft_limits(np.where(returning, asked[-1], asked), arm, soft)
+    inside = np.where(returning, start, rest)
+    free = np.abs(asked - inside) <= ROUNDING
     if free.all():
         return goal
     stopped = copy.copy(goal)

@@ -14,6 +14,9 @@ from arm_control.arrays import Array, Vector
 from arm_control.codegen import Kernel
 
 TERMS = 6
+# For each term of a shifted polynomial, what each old term adds, and in which power of the shift.
+_CHOOSE = np.array([[math.comb(old, new) for old in range(TERMS)] for new in range(TERMS)], float)
+_GAPS = np.maximum(np.arange(TERMS) - np.arange(TERMS)[:, None], 0)
 
 
 class Reference(NamedTuple):
@@ -78,7 +81,7 @@ class Spline:
     """A polynomial from each of `knots` to the next. The last one is constant, and lasts."""
 
     def __init__(self, knots: Vector, coefficients: Array) -> None:
-        self._knot_array, self.coefficients = knots, np.ascontiguousarray(coefficients)
+        self.knot_array, self.coefficients = knots, np.ascontiguousarray(coefficients)
         self.knots: list[float] = knots.tolist()
         self._evaluate: Callable[..., Reference] = evaluator(coefficients.shape[2]).call
         self._piece = math.inf, math.inf, self.coefficients[0]  # the one that was last used
@@ -87,7 +90,7 @@ class Spline:
         self.destination: Vector = self.coefficients[-1, 0]
 
     def __reduce__(self) -> tuple[type[Spline], tuple[Vector, Array]]:
-        return type(self), (self._knot_array, self.coefficients)
+        return type(self), (self.knot_array, self.coefficients)
 
     @classmethod
     def through(
@@ -133,11 +136,11 @@ class Spline:
 
     def delayed(self, by: float) -> Spline:
         """Return the same motion, so many seconds later."""
-        return Spline(self._knot_array + by, self.coefficients)
+        return Spline(self.knot_array + by, self.coefficients)
 
     def then(self, motion: Spline) -> Spline:
         """Return this, followed by a motion that starts at time zero from where this ends."""
-        knots = np.concatenate([self._knot_array[:-1], self.end + np.array(motion.knots)])
+        knots = np.concatenate([self.knot_array[:-1], self.end + np.array(motion.knots)])
         return Spline(knots, np.concatenate([self.coefficients[:-1], motion.coefficients]))
 
     def at(self, t: float) -> Reference:
@@ -154,22 +157,42 @@ class Spline:
         """Return the states at several times, a row for each."""
         return self._evaluate(*self._pieces(times))
 
+    def cut(self, start: float, end: float = math.inf) -> Spline:
+        """Return the motion from `start` on, stopped dead at `end`."""
+        if start >= self.end:
+            return Spline(np.array([start]), self.coefficients[-1:])
+        end = min(end, self.end)
+        inner = slice(bisect.bisect(self.knots, start), bisect.bisect_left(self.knots, end))
+        first, last = self.expanded_about(np.array([start, end]))[:, None]
+        last[0, 1:] = 0.0
+        knots = np.concatenate([[start], self.knot_array[inner], [end]])
+        return Spline(knots, np.concatenate([first, self.coefficients[inner], last]))
+
+    @classmethod
+    def joined(cls, parts: list[Spline]) -> Spline:
+        """Return the motion that follows each part until the next one begins."""
+        counts = [bisect.bisect_left(a.knots, b.knots[0]) for a, b in zip(parts, parts[1:])]
+        kept = list(zip(parts, [*counts, None]))
+        return cls(
+            np.concatenate([part.knot_array[:count] for part, count in kept]),
+            np.concatenate([part.coefficients[:count] for part, count in kept]),
+        )
+
     def plus(self, other: Spline) -> Spline:
         """Return the sum of two splines, from the first knot of `other` on."""
-        later = self.knots[bisect.bisect(self.knots, other.knots[0]) :]
-        knots = np.array(sorted({*later, *other.knots}))
-        return Spline(knots, self.expanded_about(knots) + other.expanded_about(knots))
+        first, last = (bisect.bisect(self.knots, t) for t in (other.knots[0], other.end))
+        shared = np.array(sorted({*self.knots[first:last], *other.knots}))
+        sums = self.expanded_about(shared) + other.expanded_about(shared)
+        coefficients = np.concatenate([sums, self.coefficients[last:]])
+        if other.destination.any():
+            coefficients[len(sums) :, 0] += other.destination
+        return Spline(np.concatenate([shared, self.knot_array[last:]]), coefficients)
 
     def expanded_about(self, times: Vector) -> Array:
         """Return the Taylor coefficients at each of `times`, shape (len(times), 6, n)."""
         coefficients, shifts = self._pieces(times)
-        moved = np.flatnonzero(shifts)
-        for k in range(TERMS):
-            for higher in range(k + 1, TERMS):
-                factor = math.comb(higher, k) * shifts[moved, None] ** (higher - k)
-                coefficients[moved, k] += factor * coefficients[moved, higher]
-        return coefficients
+        return np.asarray((_CHOOSE * np.vander(shifts, TERMS, True)[:, _GAPS]) @ coefficients)
 
     def _pieces(self, times: Vector) -> tuple[Array, Vector]:
-        index = np.maximum(np.searchsorted(self._knot_array, times, side="right") - 1, 0)
-        return self.coefficients[index], np.maximum(times - self._knot_array[index], 0.0)
+        index = np.maximum(np.searchsorted(self.knot_array, times, side="right") - 1, 0)
+        return self.coefficients[index], np.maximum(times - self.knot_array[index], 0.0)

@@ -1,0 +1,1 @@
+"""Timed trajectories: checking one, the curve through its points, and following that."""
