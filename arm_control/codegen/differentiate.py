@@ -28,6 +28,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "power": lambda y, a, b: (b * a ** (b - 1.0), y * apply("log", a)),
     "arctan2": lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
     "abs": lambda y, x: (1.0 - 2.0 * (x < 0.0),),
+    "rint": lambda y, x: (0.0,),
     "less": lambda y, a, b: (0.0, 0.0),
     "minimum": lambda y, a, b: (a < b, a >= b),
     "maximum": lambda y, a, b: (a > b, a <= b),

@@ -43,6 +43,10 @@ def _expression(op: str, args: list[str]) -> str:
     return f"op_{op}({', '.join(f'ALL({arg})' for arg in args)})"
 
 
+def _pointers(inputs: list[str], outputs: list[str]) -> str:
+    return f"(const real *[]){{{', '.join(inputs)}}}, (real *[]){{{', '.join(outputs)}}}"
+
+
 class _Writer:
     """Writes one function body. Names count from zero, so that equal traces give equal text."""
 
@@ -115,19 +119,41 @@ class _Writer:
         self.lines.extend(f"{place} = {name};" for place in self.stores.get(item, ()))
 
     def _call(self, item: Node) -> None:
-        callee, count, steps, sizes = item.detail
+        callee, count, steps, sizes, repeats = item.detail
         wanted = self.results_of[item]
-        inputs = ", ".join(self.names[arg] for arg in item.args)
-        outputs = ", ".join(
+        inputs = [self.names[arg] for arg in item.args]
+        outputs = [
             self.names[wanted[k]] if k in wanted else self._reserve(size)
             for k, size in enumerate(sizes)
-        )
+        ]
         symbol = self.symbol_of(callee, count)
-        args = f"(const real *[]){{{inputs}}}, (real *[]){{{outputs}}}"
+        self.declarations.append(f"{'single' if count is None else 'batch'}_kernel {symbol};")
+        if repeats:
+            self._repeat(symbol, inputs, outputs, sizes, repeats)
+            return
+        args = _pointers(inputs, outputs)
         if count is not None:
             args += f", {count}, (const long []){{{', '.join(map(str, steps))}}}"
-        self.declarations.append(f"{'single' if count is None else 'batch'}_kernel {symbol};")
         self.lines.append(f"{symbol}({args});")
+
+    def _repeat(
+        self, symbol: str, inputs: list[str], outputs: list[str], sizes: list[int], most: int
+    ) -> None:
+        """Call until every lane has stopped. One that stops early keeps what it had then."""
+        *carried, stop = outputs
+        fresh = [self._reserve(size) for size in sizes[:-1]]
+
+        def keep(lanes: str, sources: list[str]) -> str:
+            parts = zip(carried, sources, sizes)
+            return "".join(f"keep({lanes}, {to}, {source}, {size}); " for to, source, size in parts)
+
+        args = _pointers([*carried, *inputs[len(carried) :]], [*fresh, stop])
+        # One statement, so that it is not cut in two.
+        self.lines.append(
+            f"{{ real running = ALL(1.0); {keep('running', inputs)}"
+            f"for (long n = 0; n < {most} && any_lane(running); n++) {{ {symbol}({args}); "
+            f"{keep('running', fresh)}running = op_where({stop}[0], ALL(0.0), running); }} }}"
+        )
 
     def _views(self, item: Node) -> list[str]:
         return [
@@ -203,9 +229,7 @@ def emit_batch(trace: Trace) -> str:
     lines.append("for (long row = 0; row < count; row += LANES) {")
     for k, (size, start) in enumerate(zip(inputs, sources, strict=True)):
         lines.append(f"gather({start}, in[{k}], {size}, step[{k}], row, count);")
-    lines.append(
-        f"KERNEL((const real *[]){{{', '.join(sources)}}}, (real *[]){{{', '.join(targets)}}});"
-    )
+    lines.append(f"KERNEL({_pointers(sources, targets)});")
     for k, (size, start) in enumerate(zip(outputs, targets, strict=True)):
         lines.append(f"scatter(out[{k}], {start}, {size}, row, count);")
     return "\n".join([*lines, "}", "}", ""])

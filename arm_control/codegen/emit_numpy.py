@@ -23,6 +23,7 @@ _SHARED = ("sin", "cos", "sqrt", "exp", "log", "tanh", "inf", "nan")
 _ON_FLOATS = {name: getattr(math, name) for name in _SHARED} | {
     "arctan2": math.atan2,
     "power": math.pow,
+    "rint": lambda x: float(round(x)),
     "minimum": min,
     "maximum": max,
     "where": lambda condition, a, b: a if condition else b,

@@ -70,6 +70,42 @@ class Kernel:
     def __call__(self, *args: Any) -> Any:
         return self.call(*args)
 
+    def repeat(self, *args: Any, at_most: int) -> Any:
+        """Run the kernel again and again, until it says to stop: the `while` of a traced function.
+
+        The kernel returns the next value of its first argument, and a number that is not zero to
+        stop. When the caller runs as a batch, each SIMD lane stops by itself, so a row's result
+        does not depend on its neighbours. It cannot be differentiated.
+
+        Args:
+            *args: The kernel's arguments, none of them a batch.
+            at_most: How many times it may run, at least 1.
+
+        Returns:
+            The last value of the first argument.
+
+        Raises:
+            ValueError: The kernel does not return those two things, or an argument is a batch.
+        """
+        leaves, trace, carried = self._leaves(args), self.trace, self.takes.fields[0]
+        if trace and not (
+            trace.returns.fields[:1] == (carried,)
+            and trace.output_shapes == [*trace.input_shapes[: carried.size], ()]
+        ):
+            raise ValueError("a repeated kernel must return its first argument and a number")
+        if self.count_rows([shape_of(leaf) for leaf in leaves]) is not None or at_most < 1:
+            raise ValueError("a kernel is repeated at least once, and on no batch")
+        if is_traced(args):
+            if current().unrolling:
+                raise UntraceableError("it differentiates a repeated kernel")
+            return self._record_call(leaves, at_most)[0]
+        state = args[0]
+        for _ in range(at_most):
+            state, stop = self.call(state, *args[1:])
+            if stop:
+                break
+        return state
+
     @functools.cached_property
     def trace(self) -> Trace | None:
         """The function's trace, or None if it has none."""
@@ -239,7 +275,7 @@ class Kernel:
         returns = Structure.of(returned, outermost=True)
         return returns.leaves(returned), returns
 
-    def _record_call(self, leaves: list[Any]) -> Any:
+    def _record_call(self, leaves: list[Any], repeats: int = 0) -> Any:
         shapes = [shape_of(leaf) for leaf in leaves]
         count = self.count_rows(shapes)
         if self.trace is None:
@@ -252,7 +288,7 @@ class Kernel:
         )
         outputs = [s if count is None else (count, *s) for s in self.trace.output_shapes]
         sizes = tuple(map(math.prod, outputs))
-        call = node("call", tuple(map(pack, leaves)), (self, count, steps, sizes), size=0)
+        call = node("call", tuple(map(pack, leaves)), (self, count, steps, sizes, repeats), size=0)
         return self.trace.returns.build(
             unpack(node("result", (call,), k, sizes[k]), shape) for k, shape in enumerate(outputs)
         )

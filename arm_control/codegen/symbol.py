@@ -108,7 +108,7 @@ class Symbol:
     __bool__ = __float__ = __int__ = __eq__ = __ne__ = _needs_value
     __hash__ = None  # type: ignore[assignment]
     sin, cos, sqrt, exp, log = map(_method, ("sin", "cos", "sqrt", "exp", "log"))
-    tanh, arctan2 = map(_method, ("tanh", "arctan2"))
+    tanh, arctan2, rint = map(_method, ("tanh", "arctan2", "rint"))
 
 
 def _scaled(x: Node, factor: float) -> Any:

@@ -118,6 +118,19 @@ def test_sine_and_cosine_hold_up_to_a_million_radians(lanes):
     assert_allclose(row_by_row(kernel, x), [np.sin(x), np.cos(x)], rtol=0, atol=1e-15)
 
 
+def test_angles_in_lanes_are_those_of_the_c_library(lanes):
+    angle = Kernel(codegen.arctan2, {"y": (), "x": ()})
+    odd = [0.0, 5e-324, 1e-300, 1.0, 1.7e308, np.inf, np.nan]
+    values = np.concatenate([odd, np.random.default_rng(0).lognormal(size=100)])
+    y, x = (grid.ravel() for grid in np.meshgrid([*values, *-values], [*values, *-values]))
+    assert_allclose(angle(y, x), np.arctan2(y, x), rtol=2e-15, atol=1e-320)
+
+
+def test_rounding_is_numpys(lanes):
+    x = np.array([0.5, 1.5, -2.5, 0.49999999999999994, 2**51 + 0.5, -(2**52) - 1, 1e300, np.inf])
+    assert Kernel(np.rint, {"x": ()})(x).tolist() == np.rint(x).tolist()
+
+
 def test_impossible_arithmetic_gives_nan_and_infinity():
     kernel = Kernel(lambda x: (1 / x[0], codegen.sqrt(x[1])), {"x": 2})
     assert_allclose(kernel([0.0, -1.0]), [np.inf, np.nan])

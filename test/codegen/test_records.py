@@ -1,5 +1,6 @@
 """Kernels and loops take and return NamedTuples, compiled or not."""
 
+import gc
 import sys
 from typing import Any, NamedTuple
 
@@ -93,6 +94,7 @@ def test_calls_leak_no_references():
     kernel = Kernel(fly, {"world": WORLD}).prepare()
     watched = Ball, World, START.ball, START.ball.place
     kernel(START)
+    gc.collect()  # What earlier tests left would else be freed in mid count.
     before = list(map(sys.getrefcount, watched))
     for _ in range(100):
         kernel(START)

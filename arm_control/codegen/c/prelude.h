@@ -58,10 +58,25 @@ INLINE real op_exp(real x) { MAPPED(__builtin_exp(LANE(x))); }
 INLINE real op_log(real x) { MAPPED(__builtin_log(LANE(x))); }
 INLINE real op_tanh(real x) { MAPPED(__builtin_tanh(LANE(x))); }
 INLINE real op_power(real x, real p) { MAPPED(__builtin_pow(LANE(x), LANE(p))); }
-INLINE real op_arctan2(real y_, real x) { MAPPED(__builtin_atan2(LANE(y_), LANE(x))); }
+INLINE real library_arctan2(real y_, real x) { MAPPED(__builtin_atan2(LANE(y_), LANE(x))); }
 
 /* Adding 1.5 * 2^52 pushes the fraction out of the mantissa. */
 INLINE real nearest_integer(real x) { return (x + 0x1.8p52) - 0x1.8p52; }
+INLINE real op_rint(real x) {
+    const real size = op_abs(x), whole = PICK(size < 0x1p52, (size + 0x1p52) - 0x1p52, size);
+    return PICK(x < 0.0, -whole, whole);
+}
+
+/* For a repeated call, in which some lanes are still running and the others have stopped. */
+INLINE int any_lane(real running) {
+    double sum = 0.0;
+#pragma GCC unroll 8
+    for (int i = 0; i < LANES; i++) sum += LANE(running);
+    return sum != 0.0;
+}
+INLINE void keep(real running, real *to, const real *from, int size) {
+    for (int i = 0; i < size; i++) to[i] = op_where(running, from[i], to[i]);
+}
 
 /* Sine and cosine together, without a branch: x = k pi + r, and Taylor's series in r. Pi comes in
  * three pieces, the first two short enough that k times them is exact while |x| < 6e6. */
@@ -79,6 +94,30 @@ INLINE turn op_turn(real x) {
     const real c = z * HORNER(24., 40320., 479001600., 20922789888000., 2432902008176640000.)
                    - HORNER(2., 720., 3628800., 87178291200., 6402373705728000.);
     return (turn){sign * (r + r * z * s), sign * (1.0 + z * c)};
+}
+
+/* The angle within its octant is 0, pi/8 or pi/4 plus arctan r, by Taylor's series in r. */
+INLINE real op_arctan2(real y, real x) {
+#if LANES == 1
+    return library_arctan2(y, x);
+#else
+    const mask sign = (mask)(real)EVERY(-0.0);
+    const real up = (real)((mask)y & ~sign), along = (real)((mask)x & ~sign);
+    const real a = PICK(along < up, along, up), b = PICK(along < up, up, along);
+    const mask far = a > 0.668 * b, middle = a > 0.199 * b;
+    const real c = PICK(far, ALL(1.0), PICK(middle, ALL(0.41421356237309503), ALL(0.0)));
+    const real base = PICK(far, ALL(0.7853981633974483), PICK(middle, ALL(0.39269908169872414), ALL(0.0)));
+    const real r = (a - c * b) / (b + c * a), z = r * r, zz = z * z;
+    const real series = z * HORNER(5., 9., 13., 17., 21.) - HORNER(3., 7., 11., 15., 19.);
+    real angle = base + (r + r * z * series);
+    angle = PICK(along < up, 1.5707963267948966 - angle, angle);
+    angle = PICK(x < 0.0, 3.141592653589793 - angle, angle);
+    angle = (real)((mask)angle | ((mask)y & sign));
+    /* Two zeros, an infinity, or what is near enough to them that r is wrong. */
+    const mask odd = (b < 1e-290) | (b > 1e290);
+    if (!any_lane(PICK(odd, ALL(1.0), ALL(0.0)))) return angle;
+    return PICK(odd, library_arctan2(y, x), angle);
+#endif
 }
 
 /* Move LANES rows of a batch into lanes, and back. Spare lanes repeat the last row. An argument
