@@ -69,10 +69,11 @@ setup(
             "pytest",
             *MOTION_PEERS,
             "ruff",
+            "ssik",
             "types-PyYAML",
         ],
         # Crocoddyl 3.2.1 crashes with pin 4.1.
-        "bench": [ROBOTS, *MOTION_PEERS, "crocoddyl==3.2.1", "mujoco", "pin==4.0.0"],
+        "bench": [ROBOTS, *MOTION_PEERS, "crocoddyl==3.2.1", "mujoco", "pin==4.0.0", "ssik"],
     },
     entry_points={
         "console_scripts": [

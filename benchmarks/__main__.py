@@ -10,11 +10,11 @@ import sys
 from pathlib import Path
 
 from arm_control.errors import ArmControlError, suggest
-from benchmarks import control, dynamics, kinematics, moves, report
+from benchmarks import control, dynamics, inverse_kinematics, kinematics, moves, report
 from benchmarks.harness import Disagreement, measure
 from benchmarks.robots import load_robots
 
-# Each takes a `Subject`, and returns the `Race` to run on it.
+# Each takes a `Subject`, and returns the `Race` to run on it, or None if no peer knows that arm.
 BENCHMARKS = {
     "forward_dynamics": dynamics.single_call,
     "pose": kinematics.pose,
@@ -24,6 +24,8 @@ BENCHMARKS = {
     "forward_dynamics_batch": dynamics.batch,
     "derivatives": dynamics.derivatives,
     "rk4_step": dynamics.rk4_step,
+    "ik": inverse_kinematics.one_at_a_time,
+    "ik_batch": inverse_kinematics.batch,
     "ilqr_solve": control.ilqr_solve,
     "spsa_step": control.spsa_step,
     "lqr_step": control.lqr_step,
@@ -62,7 +64,8 @@ def main() -> int:
             print(report.heading(arguments.repeats))
         for name in races:
             for subject in subjects:
-                for result in measure(BENCHMARKS[name](subject), arguments.repeats):
+                race = BENCHMARKS[name](subject)
+                for result in measure(race, arguments.repeats) if race else []:
                     print(report.row(name, subject.name, result), flush=True)
         if MOVES in names:
             moves.print_tables(subjects, arguments.repeats)

@@ -31,6 +31,7 @@ class Race(NamedTuple):
 
     ours: Contender
     peers: list[list[Contender]]
+    problems: int = 1  # that each call solves. The times are then the mean for one.
 
 
 class Result(NamedTuple):
@@ -47,7 +48,7 @@ def measure(race: Race, repeats: int) -> list[Result]:
     routes = [route for peer in race.peers for route in peer]
     _require_agreement(race.ours, routes)
     turns = [_turn(contender) for contender in (race.ours, *routes)]
-    ours, *others = np.array([[turn() for turn in turns] for _ in range(repeats)]).T
+    ours, *others = np.array([[turn() for turn in turns] for _ in range(repeats)]).T / race.problems
     times = {route.name: column for route, column in zip(routes, others)}
     results = []
     for peer in race.peers:

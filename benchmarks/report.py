@@ -19,7 +19,7 @@ def machine() -> str:
     compiler = find_compiler()
     route = f"{compiler.lanes} SIMD lanes" if compiler else "no compiler"
     versions = [f"Python {platform.python_version()}"]
-    for package in ("numpy", "pin", "mujoco"):
+    for package in ("numpy", "pin", "mujoco", "ssik"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
     caveat = _OLD_PINOCCHIO if any(name.startswith("pin 4.0.") for name in versions) else ""

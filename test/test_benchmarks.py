@@ -39,6 +39,16 @@ def test_moves_get_a_row_beside_each_specialist():
     assert all(0.99 < float(row[4]) < 1.3 for row in rows[:5])
 
 
+def test_inverse_kinematics_gets_rows_for_the_arms_that_ssik_knows():
+    pytest.importorskip("ssik")
+    if not any(importlib.metadata.distributions(name="example-robot-data")):
+        pytest.skip("needs the package example-robot-data")
+    done = run("ik", "--repeats", "1")
+    assert done.returncode == 0, done.stderr
+    rows = [line.split("|") for line in done.stdout.splitlines() if "| ssik" in line]
+    assert [row[2].strip() for row in rows] == ["ur5", "ur5", "panda", "panda"]
+
+
 def test_scale_gets_a_row_for_each_work_and_refuses_too_many_joints():
     done = run("batch", "batch_x10", "--joints", "2", "101", module="benchmarks.scale")
     rows = [line.split(" | ")[:2] for line in done.stdout.splitlines() if "MB" in line]

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arm_control.arrays import Array, Vector, checked
+from arm_control.arrays import Array, Vector, as_floats, checked
 from arm_control.description import Chain, build_chain, load_robot
 from arm_control.description.limits_file import with_joint_limits
 from arm_control.description.mass_guess import with_total_mass
@@ -20,7 +20,7 @@ from arm_control.model.axes import axis_rows, controllable_axes
 from arm_control.model.dynamics import DynamicsDerivatives, JointState
 from arm_control.model.floor import Floor
 from arm_control.model.home import choose_home
-from arm_control.model.inverse_kinematics import IkSolution, as_target
+from arm_control.model.inverse_kinematics import IkSolution, as_targets
 from arm_control.model.kernels import ModelKernels
 from arm_control.model.kinematics import TipMotion
 from arm_control.model.limits import Limits, PlanningLimits, checked_limits
@@ -385,15 +385,18 @@ class Arm:
         limits: Limits | None = None,
         seed: int = 0,
     ) -> IkSolution:
-        """Find joint positions that put the tip at a point or a pose.
+        """Find joint positions that put the tip at a point or a pose, or at each of a batch.
 
         It descends from `start` by Levenberg-Marquardt, within the position limits. If that fails
-        or ends far away, it restarts from random poses. It prefers the solution that is nearest to
-        `start` and clear of the limits. It does not check for collisions.
+        or ends far away, it restarts from random poses, one in each SIMD lane. It prefers the
+        solution that is nearest to `start` and clear of the limits. It does not check for
+        collisions. Each row of a batch gets the answer that it would get alone.
 
         Args:
-            target: A point, shape (3,), or a pose, shape (4, 4), in the base's frame, in m.
-            start: Joint positions to stay near, shape (n,), in rad or m. By default, `home`.
+            target: A point, shape (3,), or a pose, shape (4, 4), in the base's frame, in m. Or a
+                batch of up to 100,000, shape (batch, 3) or (batch, 4, 4).
+            start: Joint positions to stay near, shape (n,), in rad or m. By default, `home`. A
+                batch of targets may have one each, shape (batch, n).
             axes: The axes that count, out of x, y, z, rx, ry and rz. By default all do. A point has
                 only x, y and z.
             limits: The `Limits` whose positions to keep within. By default these are the hard stops
@@ -405,8 +408,9 @@ class Arm:
             and `q` is the nearest miss, with position ahead of orientation.
 
         Raises:
-            ArmControlError: An argument has the wrong shape or is not finite, the pose is not a
-                rigid transform, an axis is unknown, or `limits` or `seed` is invalid.
+            ArmControlError: An argument has the wrong shape or is not finite, a pose is not a
+                rigid transform, the batch is too long, an axis is unknown, or `limits` or `seed`
+                is invalid.
 
         Example:
             >>> arm = Arm.from_urdf("two_link", base="plane")
@@ -416,14 +420,24 @@ class Arm:
             >>> miss = arm.inverse_kinematics([3, 0, 0])
             >>> miss.reached, round(miss.position_error, 3)
             (False, 1.0)
+            >>> arm.inverse_kinematics([[1, 1, 0], [3, 0, 0]]).reached
+            array([ True, False])
         """
-        if not (isinstance(seed, numbers.Integral) and seed >= 0):
+        if not (isinstance(seed, (int, numbers.Integral)) and seed >= 0):
             raise ArmControlError(f"seed must be a whole number, 0 or more, not {seed!r}.")
         limits = self.limits if limits is None else checked_limits(limits, self.dof)
         rows = [] if axes is None else axis_rows(axes)
-        pose, mask = as_target(target, rows or None)
-        q = self.home if start is None else checked("start", start, (self.dof,))
-        return finish(self.kernels.inverse_kinematics.search(pose, mask, q, limits, seed))
+        poses, mask = as_targets(target, rows or None)
+        if start is None:
+            q = self.home
+        else:
+            q = as_floats("start", start)
+            q = checked("start", q, (*(poses.shape[:-2] if q.ndim == 2 else ()), self.dof))
+        solver = self.kernels.inverse_kinematics
+        if poses.ndim == 2:
+            return finish(solver.search(poses, mask, q, limits, seed))
+        starts = np.broadcast_to(q, (len(poses), self.dof))
+        return solver.solve_batch(poses, mask, starts, limits, seed)
 
     @functools.cached_property
     def axes(self) -> tuple[str, ...]:

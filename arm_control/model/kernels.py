@@ -55,7 +55,7 @@ class ModelKernels:
     @functools.cached_property
     def inverse_kinematics(self) -> InverseKinematics:
         """The solver, compiled."""
-        return InverseKinematics(self._chain, self, self._reach, self._joint_scale)
+        return InverseKinematics(self._chain, self._reach, self._joint_scale)
 
     @functools.cached_property
     def _inertias(self) -> list[Inertia]:

@@ -207,7 +207,7 @@ class _Survey:
     def _solve(self, points: Array, q: Array) -> tuple[Array, Array]:
         """Step from each row of `q` toward its point. Return where each ended, and if it arrived.
 
-        `Arm.inverse_kinematics` takes one point at a time, and is long in giving one up.
+        `Arm.inverse_kinematics` restarts from elsewhere, and is long in giving a point up.
         """
         arm, lower, upper = self._arm, self._limits.lower, self._limits.upper
         counted, q, active = self._counted / arm.reach, q.copy(), np.arange(len(q))

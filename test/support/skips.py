@@ -21,6 +21,7 @@ EXPECTED = {
     "mujoco": r"could not import 'mujoco'",
     "optuna": r"could not import 'optuna'",
     "pinocchio": r"could not import 'pinocchio'",
+    "ssik": r"could not import 'ssik'",
     "viewer": r"could not import 'viser'",
 }
 
