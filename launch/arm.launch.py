@@ -37,7 +37,7 @@ ARGUMENTS = {
     "controller": ("", "The first controller in charge, such as pd (if empty), lqr or spsa"),
     "task": (
         "",
-        "To play once: reach, circle, figure_eight, hold, push or a CSV file of waypoints",
+        "To play once: reach, circle, figure_eight, lines, stream, jog, hold, push or a CSV file",
     ),
     "params_file": ("", "A ROS 2 parameter file, laid over those in config/"),
     "namespace": ("", "The namespace of the nodes, which also prefixes their TF frames"),

@@ -37,8 +37,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser, task: str | None = "re
         "--task",
         metavar="NAME",
         default=task,
-        help="reach, circle, figure_eight, hold, push, or a CSV file of waypoints"
-        + (f" (default: {task})" if task else ""),
+        help="reach, circle, figure_eight, lines, stream, jog, hold, push, or a CSV file of "
+        "waypoints" + (f" (default: {task})" if task else ""),
     )
     add("--params", metavar="FILE", help="a ROS 2 parameter file, like those in config/")
     add("--seed", metavar="N", type=_seed, help="seeds the task, noise and sampling (default: 0)")

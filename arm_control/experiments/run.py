@@ -13,6 +13,7 @@ import numpy as np
 
 from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
+from arm_control.motion import Goal
 from arm_control.tasks.catalogue import Task, wrench_of
 
 if TYPE_CHECKING:
@@ -68,12 +69,14 @@ def run_task(
     controller.reset()
     plant.reset()
     for leg, rows in zip(task.legs, recording.legs, strict=True):
+        # Of samples that fall in one step, the last counts.
+        goals = {rows.start + math.ceil(due / dt - 1e-6): goal for due, goal in leg.samples}
         controller.set_goal(leg.goal)
         plant.wrench = wrench_of(leg.goal)
         for first in range(rows.start, rows.stop, _CHUNK):
             last = min(first + _CHUNK, rows.stop)
             try:
-                _record(arm, controller, plant, recording, slice(first, last))
+                _record(arm, controller, plant, goals, recording, slice(first, last))
             except ArmControlError as error:
                 raise ArmControlError(f"The run failed at {plant.t:.3f} s: {error}") from error
             if on_progress is not None:
@@ -81,10 +84,19 @@ def run_task(
     return recording
 
 
-def _record(arm: Arm, controller: Controller, plant: Plant, into: Recording, rows: slice) -> None:
+def _record(
+    arm: Arm,
+    controller: Controller,
+    plant: Plant,
+    goals: dict[int, Goal],
+    into: Recording,
+    rows: slice,
+) -> None:
     assert into.evaluations is not None
     reference = np.empty_like(into.q[rows])
     for k in range(rows.start, rows.stop):
+        if k in goals:
+            controller.set_goal(goals[k])
         t = plant.t
         into.q[k], into.qd[k] = plant.q, plant.qd
         q, qd = plant.measure()

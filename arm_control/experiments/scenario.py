@@ -11,6 +11,7 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.controllers import Controller, controller_class, controller_names, make_controller
+from arm_control.controllers.params import ControllerParams
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm, LimitParams, Limits
 from arm_control.parameters import Parameters, for_each_joint, param
@@ -18,6 +19,7 @@ from arm_control.settings.overlay import Known, Settings, load_settings
 from arm_control.simulation import Plant, PlantParams
 from arm_control.simulation.engines import SIMULATED_PLANTS, plant_class
 from arm_control.tasks.catalogue import Task, make_task
+from arm_control.tasks.pace import Pace
 
 P = TypeVar("P", bound=Parameters)
 
@@ -134,14 +136,35 @@ class Scenario:
         given = {key: value for key, value in values.items() if key in specs}
         return make_controller(name, self.arm, self.dt, self.seed, **given)
 
-    def make_task(self, name: str, *controllers: str, start: Vector | None = None) -> Task:
-        """Lay out a task within the limits of the plant, the supervisor and these controllers."""
+    def task_limits(self, *controllers: str) -> Limits:
+        """Return the tightest of the limits of the plant, the supervisor and these controllers."""
         nodes = ["simulator", "supervisor", *(f"{each}_controller" for each in controllers)]
         owners = [_from_declared(LimitParams, self.values_of(node)) for node in nodes]
         lower, *uppers = np.stack([owner.limits_of(self.arm.limits) for owner in owners], axis=1)
-        limits = Limits(lower.max(axis=0), *(upper.min(axis=0) for upper in uppers))
+        return Limits(lower.max(axis=0), *(upper.min(axis=0) for upper in uppers))
+
+    def make_task(self, name: str, *controllers: str, start: Vector | None = None) -> Task:
+        """Lay out a task within `task_limits`, with the time that these controllers need."""
+        limits = self.task_limits(*controllers)
         start = self.start if start is None else np.clip(start, limits.lower, limits.upper)
-        return make_task(name, self.arm, start, self.seed, limits=limits)
+        return make_task(
+            name, self.arm, start, self.seed, limits=limits, pace=self._pace(controllers)
+        )
+
+    def _pace(self, controllers: tuple[str, ...]) -> Pace:
+        """Return what leaves time for the slowest of these controllers, and for the defaults."""
+        names = Pace._fields[1:]
+        defaults = Pace()._asdict() | ControllerParams.defaults_at(self.dt)
+        given = [
+            defaults,
+            *(defaults | self.values_of(f"{each}_controller") for each in controllers),
+        ]
+        params = [ControllerParams.from_values({key: each[key] for key in names}) for each in given]
+        accelerations = [
+            for_each_joint(names[0], each.acceleration_limit, self.arm.dof) for each in params
+        ]
+        others = (min(getattr(each, name) for each in params) for name in names[1:])
+        return Pace(self.dt, np.min(accelerations, axis=0), *others)
 
 
 def _from_declared(schema: type[P], values: Mapping[str, Any]) -> P:

@@ -3,7 +3,8 @@
 The header is the first row that names tip coordinates or joints, and it shows the delimiter.
 
 It reads commas, semicolons or tabs; decimal points or commas; UTF-8, UTF-16 or a Windows code page;
-title lines, blank rows, and a header in any case.
+title lines, blank rows, and a header in any case. Joints with no column hold. A row that repeats
+the time and the values of the one before is dropped, and times that are all zero mean none.
 
 It refuses, with the file, the line and the cause, a file with no header, a cell with no number, and
 a row of totals. It also refuses `1,250` or `1.250`, which may mean a thousand and more, if the
@@ -13,7 +14,9 @@ file's other numbers use the other decimal mark, or if none shows the mark and t
 from __future__ import annotations
 
 import csv
+import difflib
 import io
+import itertools
 import math
 import re
 import unicodedata
@@ -48,6 +51,7 @@ _GROUPED = re.compile(
 )
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _LONGEST_TITLE = 200
+_ALIKE = 1e-6  # s, rad or m between two rows
 
 
 class Column(NamedTuple):
@@ -130,6 +134,10 @@ def read_waypoints(path: Path, joint_names: Sequence[str]) -> Waypoints:
     )
     if columns[0].quantity != "time":
         return Waypoints(columns, values, None, places, header)
+    if len(values) > 1 and not values[:, 0].any():
+        return Waypoints(columns[1:], values[:, 1:], None, places, header)
+    kept = np.flatnonzero(np.append(True, np.abs(np.diff(values, axis=0)).max(axis=1) > _ALIKE))
+    values, places = values[kept], [places[k] for k in kept]
     times = values[:, 0]
     for k in np.flatnonzero(np.diff(times) < 1e-5):
         raise ArmControlError(
@@ -141,19 +149,34 @@ def read_waypoints(path: Path, joint_names: Sequence[str]) -> Waypoints:
 def _table(path: Path, joint_names: Sequence[str]) -> tuple[str, _Row, list[_Row]]:
     """Return the delimiter, the header, and the rows under it that hold anything."""
     lines = read_text(path).split("\n")
-    least = min(2, len(joint_names))  # A title may well have one cell that says "x".
+    one_joint = None
     for index, line in enumerate(lines[:100]):
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             titles = _rows(path, line.lstrip("# "), delimiter, index, strict=False)
             named = [_meaning(title, joint_names) for _, cells in titles for title in cells]
-            if sum(each is not None and each[0] != "time" for each in named) >= least:
-                rest = "\n".join(lines[index + 1 :])
-                return delimiter, titles[0], _rows(path, rest, delimiter, index + 1, strict=True)
+            quantities = [each[0] for each in named if each is not None and each[0] != "time"]
+            if len(quantities) >= min(2, len(joint_names)):  # A title may well have one "x".
+                return _under(path, lines, delimiter, titles[0])
+            if (
+                quantities
+                and quantities[0] not in AXES
+                and (not one_joint or one_joint[1][0] <= index)
+            ):
+                one_joint = delimiter, titles[0]
+    if one_joint:
+        return _under(path, lines, *one_joint)
     first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
     raise ArmControlError(
         f"{path}:{first}: there is no header to say what the columns are. Name the tip's "
         f"coordinates, as in x,y,z, or the joints: {','.join(joint_names)}."
     )
+
+
+def _under(
+    path: Path, lines: list[str], delimiter: str, header: _Row
+) -> tuple[str, _Row, list[_Row]]:
+    rest = "\n".join(lines[header[0] :])
+    return delimiter, header, _rows(path, rest, delimiter, header[0], strict=True)
 
 
 def _rows(path: Path, text: str, delimiter: str, above: int, *, strict: bool) -> list[_Row]:
@@ -223,11 +246,28 @@ def _columns(place: str, titles: list[str], joint_names: Sequence[str]) -> list[
     if joints and any(axis in found for axis in AXES):
         raise ArmControlError(f"{place}: there are tip coordinates and joints. Keep one kind.")
     if joints and (missing := [name for k, name in enumerate(joint_names) if k not in found]):
-        raise ArmControlError(f"{place}: there is no column for {', '.join(map(repr, missing))}.")
+        for name, title in itertools.product(missing, ignored):
+            if _is_misspelt(title, name):
+                raise ArmControlError(
+                    f"{place}: there is no column for {name!r}. Correct {title!r} if it is meant, "
+                    "or else delete or rename that column."
+                )
+        warnings.warn(
+            f"{place}: these joints have no column, and hold: {', '.join(map(repr, missing))}.",
+            ArmControlWarning,
+            stacklevel=2,
+        )
     if ignored:
         names = ", ".join(map(repr, ignored))
         warnings.warn(f"{place}: ignored the columns {names}.", ArmControlWarning, stacklevel=2)
     return sorted(found.values(), key=lambda column: column.quantity != "time")
+
+
+def _is_misspelt(title: str, joint: str) -> bool:
+    """Joints that differ in a number are other joints."""
+    ours, theirs = _key(joint), _key(re.split(r" ?[(\[]", title[:_LONGEST_TITLE])[0])
+    same_numbers = re.findall(r"\d+", ours) == re.findall(r"\d+", theirs)
+    return same_numbers and difflib.SequenceMatcher(None, ours, theirs).ratio() > 0.82
 
 
 def _ungrouped(cell: str) -> str:

@@ -10,27 +10,35 @@ from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.model import Arm, Limits
 from arm_control.motion import JointGoal, TrajectoryGoal
+from arm_control.motion.goals import MAX_WAYPOINTS
+from arm_control.motion.trajectories.checks import on_way_back
 from arm_control.tasks.shapes import softened
 from arm_control.tasks.waypoint_file import AXES, LENGTHS, Waypoints
 
 _CHECKS = 16  # points between two waypoints at which the limits are checked
 _ROUNDING = 1e-3  # rad
+_SAME_PLACE = 1e-6  # rad; inverse kinematics may polish a point that it is given again
 
 
 def joint_positions(waypoints: Waypoints, arm: Arm, limits: Limits, start: Vector) -> Array:
-    """Return a pose for each waypoint. A coordinate with no column stays as it is at `start`.
+    """Return a pose for each waypoint. What has no column stays as it is at `start`.
 
     A waypoint that lies between a soft and a hard limit is moved to the soft one, with a warning.
+    A joint that starts a hair outside a limit starts at the limit.
     """
+    quantities, rows = [column.quantity for column in waypoints.columns], waypoints.values
     if waypoints.of_joints:
         _check_units(waypoints, arm)
-    quantities = [column.quantity for column in waypoints.columns]
+        rows = np.tile(start, (len(rows), 1))
+        rows[:, np.array(quantities)] = waypoints.values
+        inside = np.clip(rows, limits.lower, limits.upper)
+        rows = np.where(on_way_back(rows, arm, limits), inside, rows)
     point, q, positions = arm.pose(start)[:3, 3].copy(), start, []
     soft, stopped = softened(limits, arm), []
-    for place, values in zip(waypoints.places, waypoints.values):
+    for place, values in zip(waypoints.places, rows):
         try:
             if waypoints.of_joints:
-                q = values[np.argsort(quantities)]
+                q = values
                 JointGoal(q).check(arm, limits)
                 is_inside = np.abs(q - np.clip(q, soft.lower, soft.upper)).max() <= _ROUNDING
             else:
@@ -55,6 +63,28 @@ def joint_positions(waypoints: Waypoints, arm: Arm, limits: Limits, start: Vecto
             stacklevel=2,
         )
     return np.array(positions)
+
+
+def runs_between_stops(positions: Array, endless: Vector) -> list[Array]:
+    """Split waypoints into runs, each of which starts where the last one ended.
+
+    The arm stops at the first, at one that is repeated, and after as many as one goal can hold. It
+    also stops before and after an `endless` joint's step of over half a turn, as the controller
+    decides which way round that goes.
+    """
+    runs, run = [positions[:1]], [positions[0]]
+    for before, q in zip(positions, positions[1:]):
+        step = np.abs(q - before)
+        repeats, wraps = step.max() < _SAME_PLACE, (step[endless] > np.pi).any()
+        if len(run) > 1 and (repeats or wraps or len(run) == MAX_WAYPOINTS):
+            runs.append(np.array(run))
+            run = [before]
+        if wraps:
+            runs.append(q[None])
+            run = [q]
+        elif not repeats:
+            run.append(q)
+    return [*runs, np.array(run)] if len(run) > 1 else runs
 
 
 def timed_trajectory(

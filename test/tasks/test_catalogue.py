@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from support.robots import TIPS, robot_path
 
-from arm_control import Arm, ArmControlError, JointGoal
+from arm_control import Arm, ArmControlError, JointGoal, make_controller
 from arm_control.errors import ArmControlWarning
+from arm_control.experiments.metrics import measure
+from arm_control.experiments.run import run_task
+from arm_control.simulation import Plant, PlantParams
 from arm_control.tasks.catalogue import make_task, wrench_of
 
 
@@ -82,3 +85,27 @@ def test_pushes_are_at_a_right_angle_and_can_be_withstood(arm):
         needed = arm.gravity_torque(arm.home) - wrench @ arm.jacobian(arm.home)
         assert wrench.any()
         assert np.all(np.abs(needed) < arm.limits.effort)
+
+
+def tip_path(arm, name):
+    plant, controller = Plant(arm, 0.004, PlantParams()), make_controller("pd", arm, 0.004)
+    recording = run_task(arm, controller, plant, make_task(name, arm, arm.home), 0.004)
+    assert measure(recording).final_error_m < 1e-4
+    return recording
+
+
+def test_lines_go_straight_round_a_square(arm):
+    recording = tip_path(arm, "lines")
+    corners = targets(recording.task)
+    sides = corners - np.roll(corners, 1, axis=0)
+    assert np.linalg.norm(sides, axis=1) == pytest.approx([0.1 * arm.reach] * 4, rel=1e-3)
+    for rows, corner, side in zip(recording.legs, corners, sides):
+        across = np.cross(recording.tip[rows] - corner, side / np.linalg.norm(side))
+        assert np.linalg.norm(across, axis=1).max() < 1e-3
+
+
+@pytest.mark.parametrize("name", ["stream", "jog"])
+def test_a_stream_and_a_jog_draw_the_circle(arm, name):
+    circle = arm.pose(make_task("circle", arm, arm.home).legs[0].goal.positions)[:, :3, 3]
+    apart = np.linalg.norm(tip_path(arm, name).tip[:, None] - circle, axis=2)
+    assert max(apart.min(axis=0).max(), apart.min(axis=1).max()) < 0.01 * arm.reach

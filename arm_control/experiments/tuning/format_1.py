@@ -18,10 +18,15 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.experiments.arm_sources import additions
+from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tuning import record
 from arm_control.experiments.tuning.problem import Problem, outline
+from arm_control.files.output import user_path
 from arm_control.model import Arm, Limits, PlanningLimits
-from arm_control.motion import TrajectoryGoal
+from arm_control.motion import JointGoal, TrajectoryGoal
+from arm_control.tasks.catalogue import Leg, Task, task_names
+from arm_control.tasks.waypoint_file import read_waypoints
+from arm_control.tasks.waypoints import joint_positions
 
 _LIMITS: dict[str, Any] = dict.fromkeys(
     ("effort_limit", "velocity_limit", "lower_limit", "upper_limit"), []
@@ -154,12 +159,23 @@ def _home(arm: Arm, allowed: Limits, pose: Array, mass: Array, gravity: list[flo
     return min(poses, key=whole_misfit)
 
 
+def _as_released(scenario: Scenario, name: str, start: Vector) -> Task:
+    """Lay out a task with a leg for each waypoint that has no time, as the release did."""
+    arm = scenario.arm
+    waypoints = None if name in task_names() else read_waypoints(user_path(name), arm.joint_names)
+    if waypoints is None or waypoints.times is not None:
+        return scenario.make_task(name, scenario.controller, start=start)
+    limits = scenario.task_limits(scenario.controller)
+    positions = joint_positions(waypoints, arm, limits, np.clip(start, limits.lower, limits.upper))
+    return Task(name, [Leg(JointGoal(q), 0.0, arm.pose(q)[:3, 3]) for q in positions])
+
+
 def _is_the_task(stored: list[list[float]], problem: Problem, arm: Arm, start: Vector) -> bool:
     scenario = replace(problem.scenario, arm=arm)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ArmControlWarning)
         try:
-            task = scenario.make_task(problem.request.task, scenario.controller, start=start)
+            task = _as_released(scenario, problem.request.task, start)
         except ArmControlError:
             return False
     # The time of a trajectory is part of the task. That of a stop is only the planner's.

@@ -36,7 +36,8 @@ from arm_control.experiments.run import leg_rows, run_task
 from arm_control.experiments.scenario import Scenario
 from arm_control.experiments.tuning.record import describe
 from arm_control.experiments.tuning.space import Space
-from arm_control.motion import TrajectoryGoal
+from arm_control.motion import TrajectoryGoal, TwistGoal
+from arm_control.motion.streams.recognition import target_of
 from arm_control.simulation import Plant, PlantParams
 from arm_control.tasks.catalogue import Task, wrench_of
 
@@ -172,7 +173,12 @@ def outline(task: Task) -> list[list[float]]:
     """Return numbers that tell tasks apart. Two laps may end alike, but differ on the way."""
     outline = []
     for leg in task.legs:
-        way = np.mean(leg.goal.positions, axis=0) if isinstance(leg.goal, TrajectoryGoal) else ()
+        way: Any = (
+            np.mean(leg.goal.positions, axis=0) if isinstance(leg.goal, TrajectoryGoal) else ()
+        )
+        if leg.samples:  # A lap of them is farthest from its ends halfway.
+            halfway = leg.samples[len(leg.samples) // 2][1]
+            way = halfway.twist if isinstance(halfway, TwistGoal) else target_of(halfway)
         numbers = leg.duration, *leg.target, *wrench_of(leg.goal), *way
         outline.append(list(map(float, numbers)))
     return outline
