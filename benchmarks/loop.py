@@ -14,9 +14,9 @@ from arm_control.cli.main import RunFailedError
 from arm_control.cli.options import seconds
 from arm_control.errors import ArmControlError
 from arm_control.nodes.common.priority import realtime
-from benchmarks import loop_graph, loop_latency
+from benchmarks import loop_graph, loop_latency, loop_stream
 
-_PARTS = ("latency", "rate", "memory")
+_PARTS = ("latency", "rate", "memory", "stream")
 _TIMED = ("pd", "osc", "lqr", "spsa")
 
 
@@ -101,6 +101,23 @@ def print_memory(sizes: dict[str, tuple[float, float]], soak: float) -> None:
     )
 
 
+def print_stream(results: dict[str, loop_stream.Following]) -> None:
+    print_table(
+        "A pose that swings 0.1 m either way at 0.5 Hz, streamed on target_pose:",
+        ["stream", "lag", "worst error besides", "answered in time", "the supervisor's CPU"],
+        (
+            [
+                name,
+                f"{1e3 * each.lag:.0f} ms",
+                f"{1e3 * each.error:.1f} mm",
+                f"{1 - each.late:.2%}",
+                f"{each.supervisor_cpu:.0%}",
+            ]
+            for name, each in results.items()
+        ),
+    )
+
+
 def main() -> int:
     arguments = parse_arguments()
     parts = arguments.parts or _PARTS[:2]
@@ -125,6 +142,8 @@ def main() -> int:
         if "memory" in parts:
             sizes = loop_graph.memory(graph, legs, arguments.soak, arguments.turn)
             print_memory(sizes, arguments.soak)
+        if "stream" in parts:
+            print_stream(loop_stream.follow(graph, [10, 60, 1000]))
     except (ArmControlError, RunFailedError) as error:
         print(error, file=sys.stderr)
         return 2

@@ -42,7 +42,7 @@ class Rig:
 
     def __init__(self, graph: Graph, client: Client, nodes: Processes, legs: Sequence[Leg]) -> None:
         self.pids = nodes.pids
-        self._client, self._nodes = client, nodes
+        self.client, self._nodes = client, nodes
         self._legs = itertools.cycle(legs)
         self._next_goal = math.inf
         self._reports: list[dict[str, float]] = []
@@ -57,21 +57,21 @@ class Rig:
         if "echo" in self.pids:
             self._wait(lambda: self._reports and self._reports[-1]["worst_gap_s"])
         else:
-            self._wait(lambda: self._client.controllers_are_up() and self._client.remote.ready)
+            self._wait(lambda: self.client.controllers_are_up() and self.client.remote.ready)
         self._next_goal = 0.0
 
     def pause(self, paused: bool) -> None:
         self._wait(self._pause.call_async(SetBool.Request(data=paused)).done)
 
     def switch(self, name: str) -> None:
-        answer = self._client.switch(name)
+        answer = self.client.switch(name)
         self._wait(answer.done)
         if not answer.result().success:
             raise RunFailedError(answer.result().message)
 
     def run(self, seconds: float, tally: Tally) -> None:
         """Add to `tally` what the simulator reports over the next `seconds`."""
-        reports, in_charge = self._reports, self._client.remote
+        reports, in_charge = self._reports, self.client.remote
         reports.clear()
         self._began = time.time_ns()
         self._wait(lambda: reports)
@@ -86,15 +86,14 @@ class Rig:
         tally.worst_gap = max(tally.worst_gap, *(r["recent_worst_gap_s"] for r in reports[1:]))
 
     def _wait(self, condition: Callable[[], object]) -> None:
-        deadline, arm = time.monotonic() + PATIENCE_S, self._client.remote
+        deadline, arm = time.monotonic() + PATIENCE_S, self.client.remote
         while not condition():
             for node, status, fatal_message in self._nodes.newly_ended():
                 raise RunFailedError(f"{node.name} has ended with status {status}. {fatal_message}")
             if time.monotonic() > deadline:
                 raise RunFailedError(f"The graph of {self._simulator} does not answer.")
-            self._client.spin(_POLL_S)
-            if arm.time >= self._next_goal:
-                leg = next(self._legs)
+            self.client.spin(_POLL_S)
+            if arm.time >= self._next_goal and (leg := next(self._legs, None)):
                 arm.send(leg.goal)
                 self._next_goal = arm.time + leg.duration - SETTLING_TIME
 

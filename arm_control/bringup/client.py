@@ -18,7 +18,7 @@ from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.names import DEFAULT_STATE_TOPIC
-from arm_control.nodes.common.remote_arm import RemoteArm
+from arm_control.nodes.common.remote_arm import STREAM_POLL_S, RemoteArm
 from arm_control_interfaces.srv import ListControllers, SwitchController
 
 _LISTING_PERIOD_S = 0.25
@@ -73,7 +73,9 @@ class Client:
 
     def spin(self, seconds: float) -> None:
         """Wait up to `seconds` for a report or an answer, and take in the arm's news."""
-        self._executor.spin_once(seconds)
+        self._executor.spin_once(
+            min(seconds, STREAM_POLL_S) if self.remote.is_streaming else seconds
+        )
         self.remote.update()
 
     def count_plants(self) -> int:

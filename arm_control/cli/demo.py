@@ -85,7 +85,7 @@ def _take_turn(session: Session, name: str, legs: list[Leg], least_s: float) -> 
     began = arm.time
     errors: list[float] = []
     for leg in legs:
-        arm.send(leg.goal)
+        arm.begin(leg)
         session.wait_for(lambda: arm.accepted, "the supervisor to accept a goal", _PATIENCE_S)
         if not errors and arm.controller != name:
             _switch(session, name)

@@ -18,6 +18,7 @@ from arm_control.model import Arm
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import state_topic
 from arm_control.nodes.common.conversions import from_efforts, from_pose, from_xyz
+from arm_control.nodes.common.goal_messages import ORIENTED_KINDS
 from arm_control.nodes.common.joint_states import StateAssembler
 from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.supervision.states.state import NANOSECONDS, State
@@ -33,10 +34,11 @@ class ArmFeed:
     Attributes:
         state: The newest, or None before the first.
         tip: The tip's position in the base frame, (3,), in m. NaN before the first state.
+        rotation: The tip's orientation in the base frame, (3, 3).
         effort: The applied efforts, (dof,), or None if the plant reports none.
         controller: The one in charge, or "".
         goal_kind: The `kind` of the message on `goal`.
-        goal_pose: Where the tip is to end, (4, 4), or None while the arm holds.
+        goal_pose: Where the tip is to end, (4, 4), or None while the arm holds or is jogged.
         aim: The goal's point, (3,), or with no goal where the tip came to rest.
         warning: What the supervisor has to say of the goal, or of a fault.
     """
@@ -44,6 +46,7 @@ class ArmFeed:
     def __init__(self, node: Node, arm: Arm) -> None:
         self.state: State | None = None
         self.tip = np.full(3, math.nan)
+        self.rotation = np.eye(3)
         self.effort: Vector | None = None
         self.controller = ""
         self.goal_kind = Goal.HOLD
@@ -85,7 +88,8 @@ class ArmFeed:
                 if (effort := from_efforts(message, self._arm.joint_names)) is not None:
                     self.effort = effort
         if self.state:
-            self.tip = self._arm.pose(self.state.q)[:3, 3]
+            pose = self._arm.pose(self.state.q)
+            self.tip, self.rotation = pose[:3, 3], pose[:3, :3]
         for name in self._names.take():
             self.controller = name.data
         for goal in self._goals.take():
@@ -110,9 +114,9 @@ class ArmFeed:
 
 def _end_of(goal: Goal) -> Array | None:
     try:
-        if goal.kind == Goal.POSE:
+        if goal.kind in ORIENTED_KINDS:
             return from_pose("goal", goal.pose)
-        if goal.kind != Goal.HOLD:
+        if goal.kind not in (Goal.HOLD, Goal.TWIST):
             return rigid(translation=from_xyz("goal", goal.pose.position))
     except ArmControlError:  # Not the supervisor's, and no controller would take it.
         pass

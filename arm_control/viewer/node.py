@@ -1,8 +1,8 @@
 """The `viewer` node: a page that shows the arm and steers it, as any other client could.
 
 It uses only the public interface: `joint_states`, which it reads at `display_rate`, `goal`,
-`active_controller`, /diagnostics, `target_point`, `external_wrench`, `hold`, and the controllers'
-services and parameters.
+`active_controller`, /diagnostics, `target_point`, `target_pose`, `external_wrench`, `hold`, and the
+controllers' services and parameters.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from arm_control.viewer.push import PushButtons
 from arm_control.viewer.scene import SceneView
 from arm_control.viewer.server import Server
 from arm_control.viewer.target import TargetControls
+from arm_control_interfaces.msg import Goal
 
 _BROWSER_CHECK_S = 0.25  # between looks for a browser, and between redraws of the status
 _WARNING_S = 8.0
@@ -139,6 +140,7 @@ class ViewerNode(Node):
             status = f"Waiting for {state_topic(self)}"
         else:
             doing = "holding" if feed.goal_pose is None else f"{1e3 * feed.error:.1f} mm to go"
+            doing = "jogging" if feed.goal_kind == Goal.TWIST else doing
             status = f"{feed.controller or 'No controller'}: {doing}"
         warning = self._warning if time.monotonic() < self._warning_ends else feed.warning
         self._status.content = _STATUS.format(html.escape(status), html.escape(warning))

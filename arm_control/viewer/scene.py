@@ -9,9 +9,9 @@ import viser
 
 from arm_control.arrays import Vector
 from arm_control.model import Arm
+from arm_control.nodes.common.goal_messages import ORIENTED_KINDS
 from arm_control.viewer.feed import ArmFeed
 from arm_control.viewer.robot_model import RobotModel, placed
-from arm_control_interfaces.msg import Goal
 
 BASE = "/base"  # The scene node of the arm's base frame. The scene's own frame is the URDF's root.
 
@@ -54,7 +54,7 @@ class SceneView:
         if feed.goal_pose is not None:
             for name, value in placed(feed.goal_pose).items():
                 setattr(self._goal, name, value)
-            self._axes.visible = feed.goal_kind == Goal.POSE
+            self._axes.visible = feed.goal_kind in ORIENTED_KINDS
         if feed.state and np.abs(feed.state.q - self._q).max() > _STILL:
             self._q = feed.state.q
             self.robot_model.show(self._q)

@@ -44,13 +44,15 @@ class Server(viser.ViserServer):
         return f"http://{f'[{host}]' if ':' in host else host}:{self.get_port()}"
 
     def relay(
-        self, action: Callable[[Any], object], attribute: str = "value"
+        self,
+        action: Callable[[Any], object],
+        read: Callable[[Any], object] = lambda event: event.target.value,
     ) -> Callable[[Any], Coroutine[None, None, None]]:
-        """Return a Viser callback that has `run_inputs` give `action` a control's `attribute`."""
+        """Return a callback that has `run_inputs` give `action` what it `read` of an event."""
 
         async def on_event(event: Any) -> None:  # As a coroutine, it keeps the events in order.
             if event.client is not None:  # Viser also reports the values that we set.
-                self._inputs.put(functools.partial(action, getattr(event.target, attribute)))
+                self._inputs.put(functools.partial(action, read(event)))
 
         return on_event
 

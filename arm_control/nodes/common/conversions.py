@@ -103,6 +103,17 @@ def from_wrench(name: str, message: Wrench) -> Vector:
     )
 
 
+def from_twist(name: str, message: Twist) -> Vector:
+    """Return a twist as an array, (6,): linear in m/s, then angular in rad/s.
+
+    Raises:
+        ArmControlError: If it is not finite. The message calls it `name`.
+    """
+    return np.concatenate(
+        [from_xyz(f"{name}.linear", message.linear), from_xyz(f"{name}.angular", message.angular)]
+    )
+
+
 def to_twist(twist: Vector) -> Twist:
     """Return six numbers, linear then angular, as a twist."""
     return Twist(linear=to_vector3(twist[:3]), angular=to_vector3(twist[3:]))

@@ -7,6 +7,9 @@ the same calls as `rclpy.wait_for_message`.
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -51,6 +54,38 @@ class PolledSubscription:
     def close(self) -> None:
         """Unsubscribe, unless that has been done."""
         self._node.destroy_subscription(self._subscription)
+
+
+class BatchedSubscription:
+    """A subscription whose callback gets all the waiting messages at once, oldest first.
+
+    So a quick stream builds no backlog. The callback runs at most once in `period` seconds, which
+    must be short: the executor sleeps through what is left of it.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        message_type: type,
+        topic: str,
+        callback: Callable[[list[Any]], None],
+        qos: QoSProfile,
+        period: float,
+    ) -> None:
+        self._message_type, self._callback, self._period = message_type, callback, period
+        self._next = -math.inf
+        self._handle = node.create_subscription(message_type, topic, self._on_first, qos).handle
+        self._depth = qos.depth
+
+    def _on_first(self, first: Any) -> None:
+        if (early := self._next - time.monotonic()) > 0:
+            time.sleep(early)
+        self._next, messages = time.monotonic() + self._period, [first]
+        for _ in range(self._depth):  # They may come as quickly as they are taken.
+            if not (taken := self._handle.take_message(self._message_type, False)):
+                break
+            messages.append(taken[0])
+        self._callback(messages)
 
 
 class WaitSet:

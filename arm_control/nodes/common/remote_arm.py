@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import collections
 import math
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
 from arm_control.model import Arm
 from arm_control.motion import Goal as ArmGoal
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import from_xyz, to_nanoseconds
-from arm_control.nodes.common.goal_messages import GOAL_TOPICS, to_request
+from arm_control.nodes.common.goal_messages import GOAL_TOPICS, to_goal_message, to_request
 from arm_control.nodes.common.joint_states import StateSampler
 from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.supervision.states.state import NANOSECONDS, State
 from arm_control.tasks.catalogue import SETTLING_TIME, Leg, wrench_of
 from arm_control_interfaces.msg import ControllerStatus, Goal
 
+STREAM_POLL_S = 0.004  # between calls of `update`, while a leg streams
+_ON_THEIR_WAY = 64  # samples that the supervisor may have yet to latch
+_SNAP = 0.011  # reaches by which it may move a point
+# Our next sample must not hide someone else's goal.
+_EVERY_GOAL = QoSProfile(depth=10, durability=qos.LATCHED.durability)
 _NO_FORCE: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
@@ -38,16 +45,19 @@ class RemoteArm:
         self.goal = Goal()
         self._status = ControllerStatus()
         self._replaced_id = 0
+        self._samples: collections.deque[tuple[float, ArmGoal]] = collections.deque()
+        self._sent: collections.deque[Goal] = collections.deque(maxlen=_ON_THEIR_WAY)
+        self._began, self._gave_way = math.nan, False
         self._arm = arm
         self._sampler = StateSampler(node, arm.joint_names)
-        self._goals = PolledSubscription(node, Goal, "goal", qos.LATCHED)
+        self._goals = PolledSubscription(node, Goal, "goal", _EVERY_GOAL)
         self._names = PolledSubscription(node, String, "active_controller", qos.LATCHED)
         self._statuses = PolledSubscription(
             node, ControllerStatus, "controller_status", qos.RELIABLE
         )
         self._publishers = {
-            kind: node.create_publisher(kind, topic, qos.RELIABLE)
-            for kind, topic in GOAL_TOPICS.items()
+            topic: node.create_publisher(kind, topic, qos.RELIABLE)
+            for topic, kind in GOAL_TOPICS.items()
         }
         self._pusher = node.create_publisher(WrenchStamped, "external_wrench", qos.RELIABLE)
         self._wanted_force = self._sent_force = _NO_FORCE
@@ -58,11 +68,15 @@ class RemoteArm:
         self.state = self._sampler.latest()
         for goal in self._goals.take():
             self.goal = goal
+            if self._sent and not any(self._is_same(goal, each) for each in reversed(self._sent)):
+                self._gave_way = True
+                self._samples.clear()
         for name in self._names.take():
             self.controller = name.data
         for status in self._statuses.take():
             if status.commanding:
                 self._status = status
+        self._stream()
         self._push()
 
     def close(self) -> None:
@@ -85,16 +99,31 @@ class RemoteArm:
     @property
     def tip_error(self) -> float:
         """The distance from the tip to the end of the goal; NaN without one."""
-        if self.state is None or self.goal.kind == Goal.HOLD:
+        if self.state is None or self.goal.kind in (Goal.HOLD, Goal.TWIST):
             return math.nan
         tip = self._arm.pose(self.state.q)[:3, 3]
         return float(np.linalg.norm(tip - from_xyz("goal", self.goal.pose.position)))
 
+    @property
+    def is_streaming(self) -> bool:
+        """Whether the leg has samples that `update` has yet to send."""
+        return bool(self._samples)
+
+    def begin(self, leg: Leg) -> None:
+        """Send a leg's goal. `update` sends its samples, until anyone else sends a goal."""
+        self.update()
+        self.send(leg.goal)
+        if leg.samples:
+            self._began = self.time
+            self._samples.extend(leg.samples)
+            self._sent.append(to_goal_message(leg.goal, self._arm, 0))
+
     def send(self, goal: ArmGoal) -> None:
         """Publish a goal on the topic for its kind, and the push that goes with it."""
-        message = to_request(goal, self._arm.joint_names)
-        self._replaced_id = self.goal.id
-        self._publishers[type(message)].publish(message)
+        self._replaced_id, self._gave_way = self.goal.id, False
+        self._samples.clear()
+        self._sent.clear()
+        self._publish(goal)
         if self._wanted_force != self._sent_force:
             self._logger.warning("Nothing listens on external_wrench, so the arm was not pushed.")
         self._wanted_force = tuple(wrench_of(goal)[:3].tolist())
@@ -104,6 +133,24 @@ class RemoteArm:
         """End a push of ours, which the plant would otherwise keep for ever."""
         self._wanted_force = _NO_FORCE
         self._push()
+
+    def _publish(self, goal: ArmGoal) -> None:
+        topic, message = to_request(goal, self._arm.joint_names)
+        self._publishers[topic].publish(message)
+
+    def _stream(self) -> None:
+        newest = None
+        while self._samples and self._began + self._samples[0][0] <= self.time:
+            newest = self._samples.popleft()[1]
+        if newest:
+            self._publish(newest)
+            self._sent.append(to_goal_message(newest, self._arm, 0))
+
+    def _is_same(self, latched: Goal, sent: Goal) -> bool:
+        if latched.kind != sent.kind or sent.kind == Goal.TWIST:
+            return bool(latched.kind == sent.kind and latched.velocities == sent.velocities)
+        here, there = (from_xyz("goal", each.pose.position) for each in (latched, sent))
+        return bool(math.dist(here, there) < _SNAP * self._arm.reach)
 
     def _push(self) -> None:
         """Send only changes, so that a task without pushes leaves those of others alone."""
@@ -115,8 +162,9 @@ class RemoteArm:
 
     @property
     def accepted(self) -> bool:
-        """Whether the arm has taken up a goal since `send`, and still has it."""
-        return bool(self.goal.id != self._replaced_id and self.goal.kind != Goal.HOLD)
+        """Whether the arm has taken up a goal since `send` or `begin`, and still has it."""
+        is_new = self.goal.id != self._replaced_id
+        return bool(is_new and self.goal.kind != Goal.HOLD and not self._gave_way)
 
     def finished(self, leg: Leg) -> bool:
         """Whether the leg that was sent has had its time, and the arm time to settle.
@@ -129,6 +177,6 @@ class RemoteArm:
             self.goal.id,
         ):
             return False
-        planned = to_nanoseconds(self.goal.header.stamp) / NANOSECONDS + leg.duration
+        began = self._began if leg.samples else to_nanoseconds(self.goal.header.stamp) / NANOSECONDS
         settled = to_nanoseconds(status.arrival) / NANOSECONDS + SETTLING_TIME
-        return self.time >= max(planned, settled)
+        return self.time >= max(began + leg.duration, settled)

@@ -85,7 +85,7 @@ class ControlLoop:
         self._claim: Claim | None = None  # Ours, while this loop commands.
         heard = topics.heartbeats.take()
         self._last_claim = latest_claim(heard).time
-        self._next_heartbeat = self._next_sharing = 0.0
+        self._next_heartbeat = self._next_sharing = self._next_news = 0.0
         self._reported_goal = 0
         runner.restart()
         runner.inherit(topics.drives_in.latest())
@@ -202,7 +202,8 @@ class ControlLoop:
                 if silence.tick(excused=self._may_pause):
                     self._runner.note_states_stopped()
                 self._heartbeat()
-            elif self._runner.goal_id != self._reported_goal:
+            elif now >= self._next_news and self._runner.goal_id != self._reported_goal:
+                self._next_news = now + _HEARTBEAT_S  # A stream has news at each sample.
                 self._heartbeat()
             if state and now >= self._next_sharing:
                 self._share(now)

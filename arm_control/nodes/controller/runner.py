@@ -11,12 +11,15 @@ from rclpy.node import Node
 from arm_control.arrays import Vector
 from arm_control.controllers import Controller
 from arm_control.errors import ArmControlError, ArmControlWarning
+from arm_control.motion import TrajectoryGoal, TwistGoal
 from arm_control.motion.turns import Unwrapper
+from arm_control.motion.waypoints import remaining_waypoints
 from arm_control.nodes.common import qos
-from arm_control.nodes.common.goal_messages import from_goal_message, goal_header
+from arm_control.nodes.common.goal_messages import ArmGoal, from_goal_message, goal_header
 from arm_control.nodes.common.polled_subscription import PolledSubscription
+from arm_control.nodes.common.throttled_log import ThrottledLog
 from arm_control.supervision.goals.policy import Drop, GoalPolicy
-from arm_control.supervision.handover.heartbeat import Heartbeat
+from arm_control.supervision.handover.heartbeat import Heartbeat, arrival_at
 from arm_control.supervision.handover.learned_drives import (
     LearnedDrives,
     give_drives,
@@ -49,6 +52,8 @@ class ControllerRunner:
         self.joint_names = joint_names
         self.lock = threading.Lock()
         self._logger = node.get_logger()
+        self._log = ThrottledLog(self._logger)
+        self._predecessor: Heartbeat | None = None
         self._goals = PolledSubscription(node, Goal, "goal", qos.LATCHED)
         self._goal: Goal | None = None
         self._policy = GoalPolicy()
@@ -83,7 +88,8 @@ class ControllerRunner:
         with self.lock:
             holds = self.controller.active_goal is None
         goal = self._policy.goal
-        return self._goal_id if holds and goal.id == self._goal_id and not goal.is_hold else 0
+        was_to_move = not (goal.is_hold or goal.is_twist)  # A twist is meant to lapse.
+        return self._goal_id if holds and goal.id == self._goal_id and was_to_move else 0
 
     @property
     def arrival(self) -> int:
@@ -102,6 +108,7 @@ class ControllerRunner:
 
     def note_activation(self, predecessor: Heartbeat | None) -> None:
         """Note the last heartbeat of a controller in charge before this one, if there was any."""
+        self._predecessor = predecessor
         self._read_goals()
         self._apply(self._policy.controller_activated(predecessor, time.time_ns()))
 
@@ -207,10 +214,22 @@ class ControllerRunner:
         elif self._policy.is_due(state):
             self._goal_id, self._goal_is_new, self.warning = goal.id, False, ""
             try:
-                origin = self._clock.origin
-                self.controller.set_goal(from_goal_message(goal, self.joint_names, origin))
+                if not self._policy.is_stale(state, self.controller.dt):
+                    self.controller.set_goal(self._decoded(goal, state))
+                elif not isinstance(self.controller.active_goal, TwistGoal):  # That ends by itself.
+                    self.controller.set_goal(None)
             except ArmControlError as error:
                 self._give_up(self._policy.goal_refused(str(error)))
+
+    def _decoded(self, message: Goal, state: State) -> ArmGoal:
+        """Return the goal, less the waypoints that another controller has already passed."""
+        goal = from_goal_message(message, self.joint_names, self._clock.origin)
+        arrival = arrival_at(message.id, self._predecessor)
+        if arrival is None or not (isinstance(goal, TrajectoryGoal) and goal.times is None):
+            return goal
+        began = self._policy.goal.stamp
+        share = (state.stamp - began) / max(1, arrival - began)
+        return remaining_waypoints(self.controller.arm, goal, state.q, share)
 
     def _apply(self, drop: Drop | None) -> None:
         if drop and drop.message:  # With no goal to lose, the controller holds already.
@@ -220,4 +239,4 @@ class ControllerRunner:
     def _give_up(self, drop: Drop) -> None:
         self.controller.set_goal(None)
         self._goal_id, self._goal_is_new, self.warning = self._policy.goal.id, False, drop.message
-        self._logger.warning(drop.message)
+        self._log.warn(drop.message)

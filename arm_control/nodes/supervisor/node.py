@@ -53,7 +53,7 @@ class SupervisorNode(Node):
         arm = load_arm(self)
         params = declare(self, SupervisorParams)
         names = list(dict.fromkeys([*params.controllers, params.controller]))
-        self._goals = GoalManager(self, arm, params.limits_of(arm.limits))
+        self._goals = GoalManager(self, arm, params.limits_of(arm.limits), self._learned)
         self._plant, self._policy = self._goals.plant, self._goals.policy
         self._reach = ReachServer(self, arm, self._goals)
         self._trajectories = TrajectoryServer(self, arm, self._goals, self._learned)
@@ -80,7 +80,7 @@ class SupervisorNode(Node):
     async def _on_tick(self) -> None:
         controllers, paused = self._controllers, self._plant.is_paused()
         self._goals.apply(self._policy.tick(time.monotonic_ns(), bool(controllers.active), paused))
-        self._goals.check()
+        self._goals.check(controllers.heartbeat)
         self._note_controller()
         self._reach.check(controllers.heartbeat)
         self._trajectories.check(controllers.heartbeat)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
 
 from rclpy.node import Node
@@ -11,6 +13,9 @@ from arm_control.nodes.common.joint_states import StateSampler
 from arm_control.nodes.common.sim_time import SimClock
 from arm_control.supervision.states.gaps import STOPPED_S, Silence
 from arm_control.supervision.states.state import State
+
+_STALL_S = 0.25  # between two ticks
+_CATCHING_UP_S = 0.1
 
 
 class PlantMonitor:
@@ -34,6 +39,13 @@ class PlantMonitor:
         self._clock = SimClock(node, bool(node.get_parameter("use_sim_time").value))
         self._sampler = StateSampler(node, joint_names)
         self._silence = Silence()
+        self._last_tick = self._woke = -math.inf
+
+    @property
+    def was_unwatched(self) -> bool:
+        """Whether this process has only just started, or come out of a stall."""
+        now = time.monotonic()
+        return now > self._last_tick + _STALL_S or now < self._woke + _CATCHING_UP_S
 
     @property
     def states_flow(self) -> bool:
@@ -51,7 +63,10 @@ class PlantMonitor:
 
     def tick(self) -> None:
         """Sample, and notice if the states have stopped. Call it 20 times a second."""
-        last = self.state
+        now, last = time.monotonic(), self.state
+        if now > self._last_tick + _STALL_S:
+            self._woke = now
+        self._last_tick = now
         silent = self.sample() is last and last is not None
         if silent and self._silence.tick(excused=self._clock.explains_silence(last, STOPPED_S)):
             self._on_stop()

@@ -63,13 +63,14 @@ class ReachServer:
 
     async def _pursue(self, handle: ServerGoalHandle) -> tuple[bool, Reach.Result]:
         request = handle.request
-        target = request.target
+        topic, target = "target_pose", request.target
         if request.position_only:
+            topic = "target_point"
             target = PointStamped(header=target.header, point=target.pose.position)
         tolerance = TipError(request.position_tolerance, request.orientation_tolerance)
         try:
             check_tolerance(tolerance)
-            state = self._goals.submit(target)
+            state = self._goals.submit(topic, target)
         except ArmControlError as error:
             return False, Reach.Result(message=str(error))
         attempt = _Attempt(handle, self._goals.goal, ReachMonitor(state.stamp, tolerance), Future())

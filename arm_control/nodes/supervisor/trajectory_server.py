@@ -15,13 +15,14 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
-from arm_control.nodes.common.conversions import joint_order, to_nanoseconds, to_stamp
+from arm_control.nodes.common.conversions import to_nanoseconds, to_stamp
 from arm_control.nodes.common.goal_messages import from_goal_message
 from arm_control.nodes.supervisor.actions import interruption, serve_action
 from arm_control.nodes.supervisor.constraints import Constraints
 from arm_control.nodes.supervisor.goal_manager import GoalManager
+from arm_control.supervision.goals.named_joints import NamedJoints, UnknownJointError
 from arm_control.supervision.goals.outcome import Outcome, Verdict
-from arm_control.supervision.goals.tolerances import Tolerances, UnknownJointError
+from arm_control.supervision.goals.tolerances import Tolerances
 from arm_control.supervision.goals.trajectory_monitor import Tracking, TrajectoryMonitor
 from arm_control.supervision.handover.heartbeat import Heartbeat, arrival_at
 from arm_control.supervision.handover.learned_drives import LearnedDrives
@@ -52,6 +53,7 @@ class _ExpiredError(ArmControlError):
 class _Attempt:
     handle: ServerGoalHandle
     goal: Goal
+    joints: list[int]  # those that it names, in its order
     monitor: TrajectoryMonitor
     result: Future
 
@@ -120,29 +122,30 @@ class TrajectoryServer:
     def _begin(self, handle: ServerGoalHandle) -> _Attempt:
         """Make the request the arm's goal, or raise and leave the arm with the old one."""
         request, constraints = handle.request, self._constraints
+        named = NamedJoints(request.trajectory.joint_names, self._arm.joint_names)
         self._check_request(request)
+        on_path, at_goal = (
+            [each for each in given if each.name not in named.ignored]
+            for given in (request.path_tolerance, request.goal_tolerance)
+        )
         tolerances = Tolerances(
-            constraints.on_path(request.path_tolerance),
-            constraints.at_goal(request.goal_tolerance),
+            constraints.on_path(on_path),
+            constraints.at_goal(at_goal),
             constraints.goal_time(to_nanoseconds(request.goal_time_tolerance) / NANOSECONDS),
         )
-        state = self._goals.submit(request.trajectory)
+        state = self._goals.submit("joint_trajectory", request.trajectory)
         message, learned = self._goals.goal, self._learned()
         goal = from_goal_message(message, self._arm.joint_names, state.stamp)
         assert isinstance(goal, (JointGoal, TrajectoryGoal))
         counted_q = learned.q if learned else None
         monitor = TrajectoryMonitor(self._arm, goal, state, tolerances, counted_q)
-        return _Attempt(handle, message, monitor, Future())
+        return _Attempt(handle, message, named.joints, monitor, Future())
 
     def _check_request(self, request: Any) -> None:
         """Make the checks that have a code of their own, and those that a topic's goal lacks."""
         trajectory, state = request.trajectory, self._goals.plant.state
         if request.multi_dof_trajectory.points:
             raise ArmControlError("The arm has no joints for a multi_dof_trajectory.")
-        try:
-            joint_order(trajectory.joint_names, self._arm.joint_names)
-        except ArmControlError as error:
-            raise UnknownJointError(str(error)) from None
         start = to_nanoseconds(trajectory.header.stamp)
         length = to_nanoseconds(trajectory.points[-1].time_from_start) if trajectory.points else 0
         if state and start and length > 0 and start + length < state.stamp:
@@ -152,8 +155,8 @@ class TrajectoryServer:
             )
 
     def _feedback(self, attempt: _Attempt, stamp: int, tracking: Tracking) -> Any:
-        names = list(attempt.handle.request.trajectory.joint_names)
-        order = [self._arm.joint_names.index(name) for name in names]
+        order = attempt.joints
+        names = [self._arm.joint_names[joint] for joint in order]
         elapsed = max(0, stamp - attempt.monitor.start)
         feedback = Follow.Feedback(joint_names=names)
         feedback.header.stamp = to_stamp(stamp)

@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from arm_control.model import LimitParams
 from arm_control.nodes.common.base import declare, load_arm, run_node, steady_timer
-from arm_control.nodes.common.remote_arm import RemoteArm
+from arm_control.nodes.common.remote_arm import STREAM_POLL_S, RemoteArm
 from arm_control.parameters import param
 from arm_control.tasks.catalogue import check_task_name, make_task
 
@@ -51,6 +51,8 @@ class TaskPlayer(Node):
         except StopIteration:
             self._timer.cancel()
             self._remote.close()
+        period = STREAM_POLL_S if self._remote.is_streaming else _TICK_S
+        self._timer.timer_period_ns = round(1e9 * period)
 
     def _ticks(self) -> Iterator[None]:
         """Play the task, and yield wherever it has to wait."""
@@ -61,12 +63,12 @@ class TaskPlayer(Node):
         start = np.clip(remote.state.q, limits.lower, limits.upper)
         legs = make_task(params.task, self._arm, start, params.seed, limits=limits).legs
         for number, leg in enumerate(legs, 1):
-            remote.send(leg.goal)
+            remote.begin(leg)
             for _ in range(_TICKS_TO_ACCEPT):
                 if not remote.accepted:
                     yield
             ours = remote.goal.id
-            while remote.accepted and remote.goal.id == ours:
+            while remote.accepted and (leg.samples or remote.goal.id == ours):
                 if remote.finished(leg):
                     break
                 yield

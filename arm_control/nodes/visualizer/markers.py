@@ -19,6 +19,7 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.model.workspace import workspace_surface
 from arm_control.nodes.common.conversions import joint_order, to_point, to_quaternion, to_vector3
+from arm_control.nodes.common.goal_messages import ORIENTED_KINDS
 from arm_control_interfaces.msg import Goal
 
 _GREEN = (0.2, 0.8, 0.3, 0.9)
@@ -27,6 +28,7 @@ _BLUE = (0.3, 0.6, 1.0, 0.3)
 _WHITE = (1.0, 1.0, 1.0, 1.0)
 _MIST = (0.6, 0.8, 1.0, 0.08)
 
+_PATHS = (Goal.TRAJECTORY, Goal.WAYPOINTS)
 _MOST_POINTS = 200  # in the trail, and in a trajectory's path
 _ELLIPSOID_TIME = 0.15  # s; the ellipsoid is where the tip gets in this time at unit joint speed
 
@@ -60,9 +62,9 @@ class ArmMarkers:
         """Show where the tip is to end, with a pose's axes or a trajectory's path."""
         kind = Goal.HOLD if goal is None else goal.kind
         self._goal.pose = self._axes.pose = Pose() if goal is None else goal.pose
-        self._path.points = self._tip_path(goal) if kind == Goal.TRAJECTORY else []
-        _show(self._goal, kind != Goal.HOLD)
-        _show(self._axes, kind == Goal.POSE)
+        self._path.points = self._tip_path(goal) if kind in _PATHS else []
+        _show(self._goal, kind not in (Goal.HOLD, Goal.TWIST))
+        _show(self._axes, kind in ORIENTED_KINDS)
         _show(self._path, len(self._path.points) > 1)
 
     def show_controller(self, name: str) -> None:
@@ -94,11 +96,12 @@ class ArmMarkers:
         self._points.clear()
         self._last_point = np.full(3, np.inf)
 
-    def markers(self, *, everything: bool) -> list[Marker]:
-        """Return the markers that follow the tip, or with `everything` all of them."""
+    def markers(self, *, goal: bool, everything: bool) -> list[Marker]:
+        """Return the markers that follow the tip, with those of the `goal`, or `everything`."""
         _show(self._name, bool(self._name.text))
-        moving = [self._trail, self._ellipsoid, self._name]
-        return moving + [self._goal, self._axes, self._path, self._surface] * everything
+        markers = [self._trail, self._ellipsoid, self._name]
+        markers += [self._goal, self._axes, self._path] * (goal or everything)
+        return markers + [self._surface] * everything
 
     def _tip_path(self, goal: Goal) -> list[Point]:
         order = joint_order(goal.joint_names, self._arm.joint_names)

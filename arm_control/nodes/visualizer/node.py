@@ -17,6 +17,7 @@ from arm_control.nodes.common import qos
 from arm_control.nodes.common.base import declare, frame_prefix, load_arm, run_node, steady_timer
 from arm_control.nodes.common.conversions import to_stamp
 from arm_control.nodes.common.joint_states import StateSampler
+from arm_control.nodes.common.polled_subscription import PolledSubscription
 from arm_control.nodes.common.stream_publisher import StreamPublisher
 from arm_control.nodes.visualizer.frames import DisplayStatePublisher, TransformPublisher
 from arm_control.nodes.visualizer.markers import ArmMarkers
@@ -63,24 +64,24 @@ class VisualizerNode(Node):
         self._markers = ArmMarkers(arm, frame_prefix(self) + arm.base, reachable)
         self._state: State | None = None
         self._goal: Goal | None = None
+        self._goal_is_new = False
         self._drawn_q = np.full(arm.dof, np.inf)
         self._resend_at = self._repeat_at = -math.inf
 
         self._publisher = StreamPublisher(self, MarkerArray, "markers", qos.RELIABLE)
         self._sampler = StateSampler(self, arm.joint_names)
-        self.create_subscription(Goal, "goal", self._on_goal, qos.LATCHED)
+        self._goals = PolledSubscription(self, Goal, "goal", qos.LATCHED)  # They may stream.
         self.create_subscription(String, "active_controller", self._on_controller, qos.LATCHED)
         steady_timer(self, 1 / params.display_rate, self._on_tick)
-
-    def _on_goal(self, goal: Goal) -> None:
-        self._goal = goal
-        self._show_goal()
 
     def _on_controller(self, name: String) -> None:
         self._markers.show_controller(name.data)
         self._resend_at = -math.inf
 
     def _on_tick(self) -> None:
+        if goals := self._goals.take():
+            self._goal = goals[-1]
+            self._show_goal()
         if (state := self._sampler.take()) is not None:
             self._follow(state)
         if self._publisher.get_subscription_count():
@@ -105,7 +106,7 @@ class VisualizerNode(Node):
         except ArmControlError as error:
             self._markers.show_goal(None)
             self.get_logger().warning(f"Cannot draw the goal: {error}")
-        self._resend_at = -math.inf
+        self._goal_is_new = True
 
     def _draw(self) -> None:
         moved = False
@@ -115,8 +116,10 @@ class VisualizerNode(Node):
         resend = time.monotonic() >= self._resend_at
         if resend:
             self._resend_at = time.monotonic() + _RESEND_S
-        if moved or resend:
-            self._publisher.publish(MarkerArray(markers=self._markers.markers(everything=resend)))
+        if moved or resend or self._goal_is_new:
+            markers = self._markers.markers(goal=self._goal_is_new, everything=resend)
+            self._publisher.publish(MarkerArray(markers=markers))
+            self._goal_is_new = False
 
 
 def main() -> int:

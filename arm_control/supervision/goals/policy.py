@@ -15,16 +15,20 @@ _STALL_NS = NANOSECONDS
 _TICKS_AFTER_A_STALL = 40  # in which a lost controller may have been gone for all of it
 _TICKS_FOR_A_FALLBACK = 100
 _ABANDONED_NS = 5 * NANOSECONDS  # The same wait, for a controller that has no supervisor.
+_FRESH_TWIST_S = 0.05  # A jog that begins later would outlast the 0.25 s that a twist is good for.
+_ENDED_JOG_NS = 3 * NANOSECONDS // 10
+_ENDED_JOG_WALL_S = 0.5  # for a plant that is paused
 _KEPT_AFTER = (Outcome.REACHED, Outcome.NOT_SETTLED, Outcome.GOAL_GONE)
 
 
 class GoalHeader(NamedTuple):
-    """A goal's id, the run and stamp at which it was accepted, and whether it is to hold still."""
+    """A goal's id, the run and stamp at which it was accepted, and whether it holds or jogs."""
 
     id: int = 0
     run: str = ""
     stamp: int = 0
     is_hold: bool = True
+    is_twist: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,17 @@ class GoalPolicy:
         goal = self.goal
         return goal.is_hold or (goal.run == state.run and goal.stamp <= state.stamp)
 
+    def is_stale(self, state: State, dt: float) -> bool:
+        """Tell whether the goal is a twist that is too old to take up, with states `dt` s apart."""
+        age = (state.stamp - self.goal.stamp) / NANOSECONDS
+        return self.goal.is_twist and age > _FRESH_TWIST_S + 2 * dt
+
     # Events that come from the user.
+
+    def goal_stood(self, stamp: int, wall_s: float) -> Drop | None:
+        """No other goal has come by `stamp`, in `wall_s`. A twist must not stay latched."""
+        ended = stamp - self.goal.stamp > _ENDED_JOG_NS or wall_s > _ENDED_JOG_WALL_S
+        return self._drop() if self.goal.is_twist and ended else None
 
     def hold_requested(self) -> Drop:
         """The user has asked the arm to hold."""

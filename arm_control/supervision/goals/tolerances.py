@@ -13,6 +13,7 @@ import numpy as np
 
 from arm_control.arrays import Vector
 from arm_control.errors import ArmControlError, suggest
+from arm_control.supervision.goals.named_joints import UnknownJointError
 
 _RULE = "It must be positive, 0 for the default, or -1 for none."
 
@@ -44,10 +45,6 @@ class Tolerances(NamedTuple):
     on_path: JointValues
     at_goal: JointValues
     goal_time: float | None
-
-
-class UnknownJointError(ArmControlError):
-    """A request names joints that are not the arm's."""
 
 
 def joint_tolerances(

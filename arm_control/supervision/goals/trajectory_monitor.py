@@ -1,8 +1,7 @@
 """How well the arm follows a trajectory, and when it has succeeded or failed.
 
 Positions and velocities are checked, and accelerations are not. A continuous joint is compared
-modulo a turn. By default, a single point without a time gets 1.5 times as long as the move that is
-planned for it, and at least 0.4 s.
+modulo a turn. Points without times are timed by the controller, so only their end is judged.
 """
 
 from __future__ import annotations
@@ -15,7 +14,9 @@ from arm_control.arrays import Vector
 from arm_control.model import Arm
 from arm_control.motion import JointGoal, TrajectoryGoal
 from arm_control.motion.spline import Spline
+from arm_control.motion.trajectories.curve import curve_through
 from arm_control.motion.turns import shifted_to, whole_turns
+from arm_control.stepwise import finish
 from arm_control.supervision.goals.outcome import ADOPTION_NS, Outcome, Verdict
 from arm_control.supervision.goals.tolerances import JointValues, Tolerances, describe_violation
 from arm_control.supervision.states.state import NANOSECONDS, State
@@ -36,7 +37,7 @@ class TrajectoryMonitor:
         arm: The arm that follows it.
         goal: What was asked for. A trajectory's `start` counts from the stamp of `state`.
         state: The state at which it was accepted.
-        tolerances: What it must keep to. A single point names no path to keep to.
+        tolerances: What it must keep to. Points without times name no path to keep to.
         counted_q: Recent positions, with the turns that the controller in charge has counted.
 
     Attributes:
@@ -53,11 +54,13 @@ class TrajectoryMonitor:
     ) -> None:
         self._names, self._continuous = arm.joint_names, arm.continuous
         self._tolerances = tolerances
-        self._is_point = isinstance(goal, JointGoal)
+        self._is_untimed = isinstance(goal, JointGoal) or goal.times is None
         self.start = state.stamp
-        self._end: int | None = None  # A single point's is for the controller to plan.
+        self._end: int | None = None  # Without times, it is for the controller to plan.
         if isinstance(goal, JointGoal):
             self._paths = [Spline.through(np.zeros(1), goal.q[None])]
+        elif goal.times is None:
+            self._paths = [Spline.through(np.zeros(1), goal.positions[-1:])]
         else:
             self._paths = self._possible_paths(goal, state, counted_q)
             self.start += round((goal.start or 0.0) * NANOSECONDS)
@@ -81,14 +84,15 @@ class TrajectoryMonitor:
         `error` is from `track`. `arrival` is the stamp at which the reference comes to rest, or
         None while no controller follows the goal.
         """
-        if self._end is None:
+        # A new plan, as of a controller that takes over, moves an end that is yet to come.
+        if self._is_untimed and arrival is not None and (self._end is None or stamp < self._end):
             self._end = arrival
         if self._end is None:
             if stamp > self.start + ADOPTION_NS:
                 return Verdict(Outcome.NOT_FOLLOWED, "No controller follows the goal.")
             return None
         if stamp < self._end:
-            if self._is_point or stamp < self.start:
+            if self._is_untimed or stamp < self.start:
                 return None
             violation = describe_violation(self._names, error, self._tolerances.on_path)
             return Verdict(Outcome.PATH_TOLERANCE_VIOLATED, violation) if violation else None
@@ -102,13 +106,14 @@ class TrajectoryMonitor:
         """Return the seconds past the end in which the arm must arrive.
 
         MoveIt gives up after 1.1 times the duration and 0.5 s, so the default ends before that.
-        To MoveIt a single point has no duration, however long the move that is planned for it.
+        To MoveIt points without times have no duration, so only a short move is answered in time.
         """
         if self._tolerances.goal_time is not None:
             return self._tolerances.goal_time
-        if self._is_point:
-            return max(0.4 - duration, 0.5 * duration)
-        return 0.3 + 0.1 * duration
+        usual = 0.3 + 0.1 * duration
+        if not self._is_untimed:
+            return usual
+        return 0.4 - duration if duration < 0.2 else max(usual, 0.5 * duration)
 
     def _possible_paths(
         self, goal: TrajectoryGoal, state: State, counted_q: Vector | None
@@ -129,9 +134,9 @@ class TrajectoryMonitor:
 
 def _path(goal: TrajectoryGoal, state: State) -> Spline:
     """Return the path that was asked for, which leads from `state` to a first point still ahead."""
-    times, now = goal.times, -(goal.start or 0.0)
-    fields = [f for f in (goal.positions, goal.velocities, goal.accelerations) if f is not None]
-    if times[0] > now:
-        times = np.append(now, times)
-        fields = [np.vstack(pair) for pair in zip((state.q, state.qd, 0 * state.q), fields)]
-    return Spline.through(times, *fields)
+    first, now = goal.times[0], -(goal.start or 0.0)
+    if first <= now:
+        return finish(curve_through(goal)).spline
+    curve = finish(curve_through(goal, start=-first))
+    ends = [np.vstack(pair) for pair in zip((state.q, state.qd, 0 * state.q), curve.first)]
+    return Spline.through(np.array([now, first]), *ends[: curve.tables]).then(curve.spline)

@@ -10,7 +10,7 @@ pytest.importorskip("rclpy")
 
 from action_msgs.msg import GoalStatus
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PointStamped, Pose, PoseStamped, Quaternion
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseStamped, Quaternion, TwistStamped
 from rclpy.action import ActionClient
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
@@ -18,7 +18,7 @@ from support.ros import Graph
 from support.ros_arm import ArmProbe, stamp_of, trajectory
 
 from arm_control import Arm
-from arm_control.nodes.common.conversions import to_nanoseconds, to_pose, to_stamp
+from arm_control.nodes.common.conversions import to_nanoseconds, to_pose, to_stamp, to_twist
 from arm_control_interfaces.action import Reach
 from arm_control_interfaces.msg import Goal
 from arm_control_interfaces.srv import ListControllers
@@ -112,8 +112,9 @@ ZERO = [0.0] * 3
 NO_TURN = Quaternion(w=0.0)
 REFUSALS = [
     ("joint_trajectory", trajectory(NAMES), "no points"),
-    ("joint_trajectory", trajectory([*NAMES[:2], "wheel"], (1, ZERO)), "no joint 'wheel'"),
-    ("joint_trajectory", trajectory(NAMES[:2], (1, ZERO[:2])), f"lacks {NAMES[2]}"),
+    ("joint_trajectory", trajectory(["wheel"], (1, [0.0])), "no joint of the arm, only ['wheel']"),
+    ("joint_trajectory", trajectory(NAMES[:1] * 2, (1, ZERO[:2])), "named twice"),
+    ("joint_trajectory", trajectory([*map(str, range(1001))], (1, ZERO)), "the limit is 1000"),
     ("joint_trajectory", trajectory(NAMES, (1, ZERO), (2, [0.0])), "points[1] has 1 positions"),
     ("joint_trajectory", trajectory(NAMES, (2, ZERO), (1, ZERO)), "increas"),
     ("joint_trajectory", trajectory(NAMES, (1, ZERO), header=Header(stamp=Time(sec=5))), "ago"),
@@ -123,6 +124,9 @@ REFUSALS = [
     ("target_pose", PoseStamped(pose=Pose(position=Point(z=math.inf))), "position[2] is inf"),
     ("target_pose", PoseStamped(pose=Pose(orientation=Quaternion(x=math.nan))), "orientation[0]"),
     ("target_point", PointStamped(header=Header(frame_id="left/tpi")), "'left/tip'?"),
+    ("target_line", PoseStamped(pose=Pose(position=Point(x=50.0))), "follow the line past"),
+    ("target_twist", TwistStamped(header=Header(frame_id="odom")), "no frame 'odom'"),
+    ("target_twist", TwistStamped(twist=to_twist([0, 0, 0, 0, math.inf, 0])), "angular[1] is inf"),
     ("target_point", PointStamped(point=Point(x=math.nan)), "point[0] is nan"),
     ("target_pose", PoseStamped(pose=Pose(orientation=NO_TURN)), "zero quaternion"),
 ]

@@ -94,6 +94,19 @@ def test_a_newer_goal_pre_empts_and_a_single_point_is_reached(mover):
     assert mover.q() == pytest.approx(target, abs=0.005)
 
 
+def test_waypoints_for_one_joint_and_a_gripper_succeed_at_their_end(mover):
+    first, second = mover.q()
+    rows = [[0.0, second + offset] for offset in (0.0, 0.2, 0.2, 0.0, 0.1)]
+    path = trajectory(["finger", mover.names[1]], *((0, row) for row in rows))
+    tight = [JointTolerance(name=name, position=1e-9) for name in path.joint_names]
+    mover.states.clear()
+    handle = mover.begin(path, path_tolerance=tight)
+    assert mover.outcome(handle) == (GoalStatus.STATUS_SUCCEEDED, CODES.SUCCESSFUL), mover.reason
+    assert mover.q() == pytest.approx([first, second + 0.1], abs=0.005)
+    assert max(state.position[1] for state in mover.states.all()) > second + 0.17
+    assert mover.feedback[0].joint_names == mover.names[1:]
+
+
 def test_bad_goals_get_their_codes_and_leave_a_good_one_to_be_cancelled(mover):
     names, q = mover.names, mover.q()
     running = mover.begin_move(30, 2.0)
@@ -101,7 +114,7 @@ def test_bad_goals_get_their_codes_and_leave_a_good_one_to_be_cancelled(mover):
     good, expired = trajectory(names, (1, q)), trajectory(names, (1, q))
     expired.header.stamp = Time(sec=5)
     for path, tolerances, code in [
-        (trajectory(["wrist", names[0]], (1, q)), [], CODES.INVALID_JOINTS),
+        (trajectory(["wrist", "finger"], (1, q)), [], CODES.INVALID_JOINTS),
         (trajectory(names), [], CODES.INVALID_GOAL),
         (trajectory(names, (2, q), (1, q)), [], CODES.INVALID_GOAL),
         (trajectory(names, (1, q + 100)), [], CODES.INVALID_GOAL),

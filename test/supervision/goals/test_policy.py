@@ -11,6 +11,7 @@ from arm_control.supervision.states.state import State
 
 GOAL = GoalHeader(id=7, run="run:a", stamp=10 * S, is_hold=False)
 NEWER, HOLD = GOAL._replace(id=8), GOAL._replace(id=8, is_hold=True)
+TWIST = GOAL._replace(is_twist=True)
 KEPT, QUIETLY = None, Drop()
 
 
@@ -36,6 +37,10 @@ STALL = [*ticks(1), *ticks(1, since=2 * S)]
 # Each starts with `GOAL` set. All events but the last must keep the goal.
 TABLE = {
     "the user asks to hold": ([("hold_requested",)], QUIETLY),
+    "a goal stands for long": ([("goal_stood", 99 * S, 99)], KEPT),
+    "a jog goes on": ([("set_goal", TWIST), ("goal_stood", 10 * S + S // 4, 0.25)], KEPT),
+    "a jog has ended": ([("set_goal", TWIST), ("goal_stood", 10 * S + S // 3, 0.33)], QUIETLY),
+    "a twist comes in a pause": ([("set_goal", TWIST), ("goal_stood", 10 * S, 1)], QUIETLY),
     "an action succeeds": ([("action_ended", Outcome.REACHED)], KEPT),
     "the tip does not settle": ([("action_ended", Outcome.NOT_SETTLED)], KEPT),
     "a newer goal ends an action": ([("action_ended", Outcome.GOAL_GONE)], KEPT),
@@ -122,7 +127,7 @@ def test_table(policy, events, answer):
 def test_the_table_has_every_event_and_outcome():
     events = {event for events, _ in TABLE.values() for event in events}
     public = {name for name in vars(GoalPolicy) if not name.startswith("_")}
-    assert {name for name, *_ in events} == public - {"is_due"}
+    assert {name for name, *_ in events} == public - {"is_due", "is_stale"}
     assert {event[1] for event in events if event[0] == "action_ended"} == set(Outcome)
 
 
@@ -156,3 +161,18 @@ def test_a_goal_that_is_sent_in_gravity_compensation_waits_for_the_next_controll
 def test_a_goal_applies_in_its_own_run_from_its_stamp_on(policy, goal, run, stamp, due):
     policy.set_goal(goal)
     assert policy.is_due(State(stamp, np.zeros(1), np.zeros(1), run, 0)) == due
+
+
+@pytest.mark.parametrize(
+    ("goal", "age", "dt", "stale"),
+    [
+        (TWIST, 0.04, 0.001, False),
+        (TWIST, 0.06, 0.001, True),
+        (TWIST, 0.2, 0.1, False),
+        (GOAL, 9, 0.001, False),
+    ],
+)
+def test_only_a_fresh_twist_is_taken_up(policy, goal, age, dt, stale):
+    policy.set_goal(goal)
+    state = State(goal.stamp + round(age * S), np.zeros(1), np.zeros(1), goal.run, 0)
+    assert policy.is_stale(state, dt) == stale

@@ -15,6 +15,7 @@ from arm_control.supervision.states.state import NANOSECONDS, State
 POINT = JointGoal([1.0, 0.0])
 PATH = TrajectoryGoal([0.0, 2.0], [[0.0, 0.0], [1.0, 0.0]], start=0.0)
 LATER = TrajectoryGoal([0.0, 2.0], [[0.0, 0.0], [1.0, 0.0]], start=1.0)
+LOOP = TrajectoryGoal(None, [[1.0, 0.0], [-1.0, 0.0], [1.0, 0.0]])
 
 
 def stamp(t):
@@ -44,6 +45,8 @@ def monitor_of(goal, goal_time=None):
         (POINT, None, 2, [(1, -0.5), (1.9, 1.0), (2, 1.0)], Outcome.REACHED),
         (POINT, None, 2, [(2.99, 0.9), (3.01, 0.9)], Outcome.GOAL_TOLERANCE_VIOLATED),
         (POINT, None, 0.1, [(0.39, 0.9), (0.41, 0.9)], Outcome.GOAL_TOLERANCE_VIOLATED),
+        (POINT, None, 0.3, [(0.62, 0.9), (0.64, 0.9)], Outcome.GOAL_TOLERANCE_VIOLATED),
+        (LOOP, None, 4, [(1, 1.0), (2, -1.0), (4, 1.0)], Outcome.REACHED),
         (POINT, None, None, [(10, 1.0), (10.1, 1.0)], Outcome.NOT_FOLLOWED),
     ],
 )
@@ -53,6 +56,14 @@ def test_it_ends_at_the_last_check(goal, goal_time, arrival, checks, outcome):
     *earlier, last = [monitor.check(s.stamp, monitor.track(s).error, arrival) for s in states]
     assert not any(earlier)
     assert last.outcome is outcome
+
+
+def test_a_new_plan_puts_off_an_end_that_is_yet_to_come():
+    monitor = monitor_of(POINT)
+    for t, arrival in ((1, 2), (1.5, 5), (4.9, 5), (5.5, 5)):
+        assert not monitor.check(stamp(t), monitor.track(state(t, 0.5)).error, stamp(arrival))
+    verdict = monitor.check(stamp(7.6), monitor.track(state(7.6, 0.5)).error, stamp(9))
+    assert verdict.outcome is Outcome.GOAL_TOLERANCE_VIOLATED
 
 
 def test_the_path_leads_from_the_arm_to_a_first_point_that_is_still_ahead():
