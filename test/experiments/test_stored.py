@@ -1,5 +1,5 @@
 """Files of earlier formats still open. The release at commit 7931407 wrote stored/studies.journal,
-tuned.yaml and recording.csv (its first rows) from the other files there.
+corners.journal, tuned.yaml and recording.csv (its first rows) from the other files there.
 """
 
 import csv
@@ -194,6 +194,13 @@ def test_a_study_of_another_problem_is_refused(stored, file, old, new, cause):
     edit(file, old, new)
     with pytest.raises(ArmControlError, match=f"made for another {cause}"):
         open_study("waypoints")
+
+
+def test_a_study_of_waypoints_that_the_release_stopped_at_resumes():
+    assert Study(problem_of("corners.csv"), "corners.journal", "sample-pd-corners").finished()
+    edit("corners.csv", "10,60", "15,60")
+    with pytest.raises(ArmControlError, match="another task"):
+        Study(problem_of("corners.csv"), "corners.journal", "sample-pd-corners")
 
 
 def test_a_gain_that_is_the_default_only_at_another_rate_is_the_users():
