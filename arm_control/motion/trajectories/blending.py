@@ -39,7 +39,9 @@ def blend_into(
     path, first, begins = curve.spline, curve.first, curve.spline.knots[0]
     lead, now, before = begins - t, old.at(t), []
     if lead > _SAME_INSTANT:
-        is_stream = curve.is_estimated or (curve.flows and last is not None)
+        is_stream = curve.is_estimated or (
+            curve.flows and (last is not None or _is_abrupt(now, first, lead, bounds))
+        )
         in_time = lead >= (NEAR if is_stream else _SHORTEST_LEAD_IN)
         if in_time and (np.abs(first.q - now.q) <= lead * top_speed).all():
             tables = [np.array(pair) for pair in zip(now, first)][: curve.tables]
@@ -65,6 +67,13 @@ def blend_into(
         fade = _close_fade(t, error, curve.tables > 1, bounds)
     motion = path.plus(fade)
     return Spline.joined([*before, motion]) if before else motion, Blend(fade, path.end)
+
+
+def _is_abrupt(start: Reference, end: Reference, duration: float, bounds: Bounds) -> bool:
+    """Say whether the cubic between two states would take over twice the bound on acceleration."""
+    early, late = ((end.q - start.q) / duration - state.qd for state in (start, end))
+    peak = np.abs([4 * early + 2 * late, 2 * early + 4 * late]).max(axis=0) / duration
+    return bool((peak > 2 * bounds.acceleration).any())
 
 
 def _bounded_fade(t: float, error: Reference, bounds: Bounds) -> Spline:

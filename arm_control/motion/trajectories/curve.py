@@ -49,8 +49,9 @@ def curve_through(
     fewest, near = (2, _NEAR_IN_A_CHUNK) if is_chunk else (3, NEAR)
     is_dense = len(times) >= fewest and spans.max() <= near + 1e-6
     is_estimated, smoothed = is_dense and len(given) == 1, given
-    if is_estimated and 3 < len(times) <= _MOST_TO_SMOOTH and _jitters(spans, given[0]):
-        smoothed = [_without_jitter(spans, given[0])]
+    if is_estimated and 3 < len(times) <= _MOST_TO_SMOOTH and spans.min() >= _SHORTEST_TO_SMOOTH:
+        is_rough = is_chunk or _jitters(spans, given[0])
+        smoothed = [_without_jitter(spans, given[0])] if is_rough else given
     coefficients = np.empty((len(times), TERMS, given[0].shape[1]))
     envelopes = []
     for first in range(0, max(len(spans), 1), POINTS_AT_ONCE):
@@ -118,7 +119,7 @@ def _jitters(spans: Vector, q: Array) -> bool:
     means = (q[1:] - q[:-1]) / spans[:, None]
     bends = (means[1:] - means[:-1]) / spans[1:, None]
     reversals = (bends[1:] * bends[:-1] < -(_LEAST_JITTER**2)).sum(axis=0).max()
-    return bool(reversals >= max(2, len(q) / 5) and spans.min() >= _SHORTEST_TO_SMOOTH)
+    return bool(reversals >= max(2, len(q) / 5))
 
 
 def _without_jitter(spans: Vector, q: Array) -> Array:

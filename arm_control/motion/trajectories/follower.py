@@ -16,7 +16,7 @@ from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.timing.bounds import UNLIMITED, Bounds
 from arm_control.motion.trajectories.blending import Blend, blend_into
 from arm_control.motion.trajectories.curve import POINTS_AT_ONCE, Curve, curve_through
-from arm_control.motion.trajectories.ending import brought_to_rest
+from arm_control.motion.trajectories.ending import Timing, brought_to_rest
 from arm_control.motion.trajectories.governor import governor_loop, keep_within
 from arm_control.motion.trajectories.pieces import Envelope, piece_kernels
 from arm_control.stepwise import Stepwise, finish
@@ -79,9 +79,9 @@ def follow(
     while age < _QUICK and present.t < min(next_is_due, end - _SOON):  # It may never be needed.
         yield
     if present.t < end:
-        window = max(next_is_due, present.t), end
+        timing = Timing(present.t, next_is_due, end)
         present.spline = brought_to_rest(
-            time_scaling, present.spline, window, bounds, arm.joint_scale
+            time_scaling, present.spline, timing, bounds, arm.joint_scale
         )
 
 

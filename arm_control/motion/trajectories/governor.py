@@ -22,6 +22,7 @@ from arm_control.motion.trajectories.pieces import Envelope, leaving
 from arm_control.stepwise import Stepwise
 
 _STEP = 0.004  # s
+FORESIGHT = 1.5 * _STEP  # by which it answers a step in velocity early
 _TIMES = _STEP * np.arange(129)
 _MIDDLES = _STEP * (np.arange(200) + 0.5)  # of those steps, and of some beyond
 _MOST_ROUNDS = 1200  # of those times

@@ -67,6 +67,7 @@ def chunks(period, points, step, first, tables=1, noise=0.0, until=1500):
         (400, 8, 0.05, 0.05),
         (100, 30, 0.02, -0.1, 1, 0.001),
         (10, 20, 0.01, -0.1, 2),
+        (200, 8, 0.06, 0.06, 2),
     ],
     ids=str,
 )
@@ -77,6 +78,18 @@ def test_chunks_blend_with_no_step_in_velocity_and_end_at_rest(stream):
     assert_within(path)
     assert np.abs(path.q - wave(DT * np.arange(2600))[0])[700:1500].max() < 0.015
     np.testing.assert_array_equal(path.q[-1], goals[max(goals)].positions[-1])
+
+
+@pytest.mark.parametrize("room", [0.0, 1.0], ids=["at a stop", "free"])
+def test_chunks_at_the_speed_limit_that_end_at_speed_brake_within_the_limits(room):
+    times, speed, goals = np.linspace(0, 0.3, 31), LIMITS.velocity[0], {}
+    start = ARM.home + (LIMITS.upper[0] - room - 0.9 * speed - ARM.home[0]) * FIRST
+    for k in (0, 300, 600):
+        goals[k] = TrajectoryGoal(times, start + np.outer(speed * (k * DT + times), FIRST))
+    path = ticks(goals, 1900, start)
+    assert_within(path)
+    assert steepest(path) < 20
+    np.testing.assert_allclose(path.q[-1], goals[600].positions[-1])
 
 
 def test_chunks_that_come_with_every_tick_are_followed():
