@@ -36,7 +36,8 @@ _FIRST_PACE, _PACE, _LAST_PACE = 100.0, 0.53, 1e-9
 # Kept clear of each limit, in rad: the first if the target allows it, else the second.
 _ROOM, _LEAST_ROOM = 0.05, 1e-5
 _CRAMPED = 0.2  # rad of extra travel that such room is worth
-_FARTHEST = 1e6  # reaches; a target beyond is brought in, before its square overflows
+# Reaches for a target, whose square would overflow. Rad for a start, whose angle would be lost.
+_FARTHEST = 1e6
 _UNKNOWN = 1e300  # a cost that any other betters
 
 
@@ -56,7 +57,7 @@ class Guess(NamedTuple):
 
     draws: Vector  # uniform from 0 to 1
     spread: Any  # rad: their standard deviation around the start
-    anywhere: Any  # whether to spread them over the joints' ranges instead
+    anywhere: Any  # if not zero, they span so many times the joints' ranges instead
     hasty: Any  # whether to give up early, and so not keep the other lanes waiting
 
 
@@ -109,6 +110,7 @@ class Descent:
 
     def _attempt(self, problem: Problem, guess: Guess) -> Attempt:
         """Descend, move clear of the limits if that costs little, and take off whole turns."""
+        problem = problem._replace(start=clip(problem.start, -_FARTHEST, _FARTHEST))
         start, target = problem.start, problem.target.copy()
         target[:3, 3] /= maximum(1.0, largest(abs(target[:3, 3])) / (_FARTHEST * self._reach))
         weights = problem.mask * np.repeat([1 / self._reach, 1.0], 3)
@@ -144,8 +146,7 @@ class Descent:
         draws = draws - np.rint(draws)
         bell = 2.4 * draws + 7.0 * draws**3  # roughly normal
         around = clip(problem.start, *bounds) + self._joint_scale * guess.spread * bell
-        # Some are clipped: a pose that needs several joints at a limit is hard to find from inside.
-        return where(guess.anywhere, _within_span(problem, 0.5 + 1.3 * draws), around)
+        return where(guess.anywhere, _within_span(problem, 0.5 + guess.anywhere * draws), around)
 
     def _descend(self, q: Vector, aim: _Aim) -> _Iterate:
         q = clip(q, *aim.bounds)

@@ -152,10 +152,14 @@ def _only(rows: list[int] | None, axes: Vector) -> Vector:
 def _rounds(dof: int) -> list[Guess]:
     """Return the guesses: the start itself, ever wider around it, and then anywhere too."""
     order, usual = np.arange(sum(_ROUND_SIZES)), sum(_ROUND_SIZES[:_LEAST_ROUNDS_WHEN_FAR])
+    # What falls past a limit starts on it: a pose with several joints there is hard to find from
+    # inside. The rounds for a narrow miss all look there.
+    anywhere = 1.3 * ((order >= usual - 4) & (order % 2 == 1))
+    anywhere[sum(_ROUND_SIZES[:_MOST_ROUNDS_AS_A_RULE]) :] = 2.2
     guesses = Guess(
         draws=np.random.default_rng(0).random((len(order), dof)),
         spread=np.resize(np.linspace(0.4, 1.2, usual), len(order)) * (order > 0),
-        anywhere=1.0 * ((order >= usual - 4) & (order % 2 == 1)),
+        anywhere=anywhere,
         hasty=1.0 * ((order > 0) & (order < _HASTY_GUESSES)),
     )
     ends = itertools.accumulate(_ROUND_SIZES, initial=0)

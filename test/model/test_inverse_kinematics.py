@@ -177,6 +177,13 @@ def test_no_joint_ends_a_needless_whole_turn_from_the_start():
     assert np.abs(q).max() <= np.pi + 1e-9
 
 
+def test_a_start_too_many_turns_away_gives_no_false_solution(planar):
+    free = planar.limits._replace(lower=np.full(2, -np.inf), upper=np.full(2, np.inf))
+    found = planar.inverse_kinematics([1, 1, 0], [1e300, -1e300], limits=free)
+    assert found.reached
+    assert_allclose(planar.pose(found.q)[:2, 3], [1, 1], atol=1e-6)
+
+
 def test_a_miss_gets_the_position_right_before_the_orientation(planar):
     pose = planar.pose([0.3, 1.0])
     pose[:3, :3] = planar.pose([0.3, 1.4])[:3, :3]
