@@ -24,7 +24,7 @@ _LEAST_ROUNDS_WHEN_FAR = 2
 # Only a narrow miss gets the rounds after these: the solution may need many joints at a limit.
 _MOST_ROUNDS_AS_A_RULE, _NARROW_MISS = 20, 0.1 * RANKS_IN_A_MISS
 _NEAR = 0.8  # rad: a solution this close to the start is not worth bettering
-_PENALTIES_IN_A_STEP = 3
+_PENALTIES_IN_A_STEP = 2
 _POSITION_FIRST = np.repeat([1.0, 1e-3], 3)
 _POSE_AXES, _POINT_AXES = np.ones(6), np.repeat([1.0, 0.0], 3)
 _LAST_ROW, _THREE_HALVES = np.eye(4)[3], 1.5 * np.eye(3)
