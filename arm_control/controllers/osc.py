@@ -83,7 +83,8 @@ class Osc(Controller):
         mobility = np.asarray(inverse @ jacobian.T)
         heaviest = largest([mass[k, k] * unit**2 for k, unit in enumerate(arm.joint_scale)])
         floor = np.diag(np.repeat([arm.reach**2, 1.0], 3)[rows]) * params.singularity_damping**2
-        force = solve_positive(jacobian @ mobility + floor / heaviest, (wanted - drift)[rows])
+        undone = self._without_lost_directions((wanted - drift)[rows], jacobian)
+        force = solve_positive(jacobian @ mobility + floor / heaviest, undone)
 
         effort = arm.inverse_dynamics(state.q, state.qd, posture + mobility @ force)
         return effort + np.asarray(params.wrench) @ whole
@@ -106,6 +107,17 @@ class Osc(Controller):
             expects_contact=any(params.wrench),
             axes=params.axes,
         )
+
+    def _without_lost_directions(self, acceleration: Vector, jacobian: Array) -> Vector:
+        """Keep σ⁴ / (σ⁴ + d⁴) of each direction, for a d of half the damping.
+
+        Damping Λ is not enough where light joints are singular: they would still race.
+        """
+        unit = np.repeat([self.arm.reach, 1.0], 3)[self._rows]
+        unitless = jacobian * self.arm.joint_scale / unit[:, None]
+        squares, lost = unitless @ unitless.T, (self.params.singularity_damping / 2) ** 4
+        matrix = squares @ squares + np.eye(len(unit)) * lost
+        return acceleration - unit * lost * solve_positive(matrix, acceleration / unit)
 
     def _posture(self, state: State, reference: Reference, inverse_mass: Array) -> Vector:
         """Return a₀. A margin gives way to the reference, so that any goal can be reached."""
