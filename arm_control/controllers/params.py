@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from arm_control.model import LimitParams
 from arm_control.motion.line import TipSpeeds
-from arm_control.motion.timing.bounds import ACCELERATION
+from arm_control.motion.timing.bounds import ACCELERATION, RISE_TIME
 from arm_control.motion.waypoints import CORNER_TOLERANCE
 from arm_control.parameters import PerJoint, param
 
@@ -27,6 +27,9 @@ class ControllerParams(LimitParams):
         high=1e4,
         per_joint=True,
         rate_power=1,
+    )
+    rise_time: float = param(
+        RISE_TIME, "s", "Least time in which to reach that.", low=0.005, high=10, rate_power=-1
     )
     linear_speed_limit: float = param(
         TipSpeeds().linear, "m/s", "Of the tip along a line.", low=1e-4, high=100

@@ -145,21 +145,10 @@ class Planner:
                     ArmControlWarning,
                     stacklevel=2,
                 )
-        yield from self._move(target if via is None else via)
+        self.spline = scaling.move(self.t, self.now(), target if via is None else via)
         if via is not None:
             yield
-            self._then((yield from scaling.straight(via, target)))
-
-    def _move(self, target: Vector) -> Stepwise[None]:
-        scaling, now = self._time_scaling, self.now()
-        if not scaling.is_at_rest(now):
-            self.spline = scaling.move(self.t, now, target)
-        elif spline := scaling.move_if_easy(self.t, now, target):
-            self.spline = spline
-        else:
-            start = self.stop()
-            yield
-            self._then((yield from scaling.straight(start, target)))
+            self._then(scaling.move(0.0, Reference.at_rest(via), target))
 
     def _then(self, motion: Spline) -> None:
         """Follow a motion that starts at time zero, once the present one has come to rest."""

@@ -27,6 +27,7 @@ from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.streams.follower import Order, StreamFollower, Taken, prepare_streams
 from arm_control.motion.streams.recognition import is_repeat
 from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.timing.bounds import Rates
 from arm_control.motion.trajectories.follower import Overlap, prepare_trajectories
 from arm_control.motion.waypoints import remaining_waypoints
 from arm_control.stepwise import Job, Stepwise
@@ -148,16 +149,15 @@ class ReferenceGenerator:
         self._job: Job | None = None
         self._line = None
 
-    def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
+    def set_limits(self, limits: Limits, rates: Rates) -> None:
         """Plan within new limits. A trajectory that they rule out is dropped, with a warning.
 
         Args:
             limits: On position, speed and effort.
-            acceleration: The most to plan, (n,) in rad/s² or m/s².
-            effort_rate: The quickest change of effort, (n,) in N m/s or N/s, or None.
+            rates: On acceleration, jerk and the change of effort.
         """
         changed, self.limits = not np.array_equal(limits, self.limits), limits
-        self.time_scaling.set_limits(soft_limits(self._arm, limits), acceleration, effort_rate)
+        self.time_scaling.set_limits(soft_limits(self._arm, limits), rates)
         if changed and self.goal is not None:
             self.goal_is_new, self.planner.is_searching, self._line = True, False, None
             self._streams.forget()

@@ -62,6 +62,13 @@ def quintic(start: Reference, end: Reference, duration: Any) -> list[Any]:
     ]
 
 
+def with_jerk(start: Reference, jerk: Vector, duration: Any) -> tuple[Reference, Array]:
+    """Return the state after a steady jerk, and the coefficients of the way there."""
+    coefficients = np.zeros((TERMS, len(jerk)), dtype=jerk.dtype)
+    coefficients[:4] = start.q, start.qd, start.qdd / 2, jerk / 6
+    return evaluate(coefficients, duration), coefficients
+
+
 def evaluate(coefficients: Any, time: Any) -> Reference:
     """Return a polynomial's value and two derivatives, by Horner's rule."""
     q = qd = qdd = coefficients[0] * 0.0
@@ -117,22 +124,6 @@ class Spline:
     def between(cls, times: list[float], states: list[Reference]) -> Spline:
         """Join states by quintics."""
         return cls.through(np.array(times), *(np.array(part) for part in zip(*states)))
-
-    @classmethod
-    def of_jerks(
-        cls, t: float, times: Vector, start: Reference, jerks: Array, end: Vector
-    ) -> Spline:
-        """Integrate a row of jerks from each of `times` after t to the next, and rest at `end`."""
-        h = (times[1:] - times[:-1])[:, None]
-        coefficients = np.zeros((len(times), TERMS, len(end)))
-        q, qd, qdd = coefficients[:, 0], coefficients[:, 1], coefficients[:, 2]
-        q[0], qd[0], qdd[0] = start
-        qdd[1:] = qdd[0] + (h * jerks).cumsum(axis=0)
-        qd[1:] = qd[0] + (h * (qdd[:-1] + h / 2 * jerks)).cumsum(axis=0)
-        q[1:] = q[0] + (h * (qd[:-1] + h / 2 * (qdd[:-1] + h / 3 * jerks))).cumsum(axis=0)
-        qdd /= 2
-        coefficients[:-1, 3], coefficients[-1], coefficients[-1, 0] = jerks / 6, 0.0, end
-        return cls(t + times, coefficients)
 
     def delayed(self, by: float) -> Spline:
         """Return the same motion, so many seconds later."""

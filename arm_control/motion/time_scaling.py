@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from arm_control.codegen.copying import Recompiled
 from arm_control.model import Arm, Limits
 from arm_control.motion.spline import Reference, Spline, evaluator
 from arm_control.motion.timing import smoothing
-from arm_control.motion.timing.bounds import ACCELERATION, Bounds, effort_rate_usage, load_kernel
+from arm_control.motion.timing.bounds import UNLIMITED, Bounds, Rates, effort_rates, load_kernel
 from arm_control.motion.timing.path_speed import Path, path_kernels
-from arm_control.motion.timing.profile import jerk_limited, least_duration, quickest_stop
-from arm_control.stepwise import Stepwise
+from arm_control.motion.timing.profile import (
+    jerk_limited,
+    least_duration,
+    prepare_profiles,
+    quickest_stop,
+)
+from arm_control.stepwise import Stepwise, finish
 
 _FRACTIONS = np.linspace(0, 1, 17)[1:]
 _SAMPLES = np.linspace(0, 1, 32)
@@ -23,8 +29,22 @@ _LINE_GRID = (1 - np.cos(np.linspace(0, np.pi, 49))) / 2  # finest where the spe
 # take the bounds no more than these seconds to undo.
 _AT_REST = 0.002, 0.02
 _WORTH_A_STRAIGHT_LINE = 1.04  # times the least duration
-_TRIES = 6
+_TRIES = 7
+_TOO_SLOW = 1.35  # times the duration with strong motors; past that, stopping first is quicker
+_MARGIN = 1.05  # times which a bound is tightened too far, so that few tries are needed
 _HARDEST_BRAKING = 30.0  # times the bound, to stay within a position limit
+
+
+class _Usage(NamedTuple):
+    """The peak shares that a motion takes of its allowance of effort, and of the effort's rate."""
+
+    effort: float
+    rate: float = 0.0
+    is_gravitys: bool = False  # whether that peak comes more of speed than of jerk
+
+    @property
+    def worst(self) -> float:
+        return max(self.effort, self.rate)
 
 
 class TimeScaling(Recompiled):
@@ -39,32 +59,27 @@ class TimeScaling(Recompiled):
     def __init__(self, arm: Arm, limits: Limits) -> None:
         self._arm = arm
         self.armature = np.zeros(arm.dof)
-        self.set_limits(limits, np.full(arm.dof, ACCELERATION), None)
+        self.set_limits(limits, Rates())
         self._compile()
 
     def _compile(self) -> None:
-        arm, rest = self._arm, Reference.at_rest(np.zeros(self._arm.dof))
+        arm = self._arm
         arm.kernels.gravity_torque.prepare(batch=True)
         arm.kernels.mass_matrix.prepare()
         evaluator(arm.dof)
         load_kernel(arm)
         path_kernels(arm)
-        quickest_stop(rest, self.bounds)
+        prepare_profiles(arm.dof)
 
-    def set_limits(self, limits: Limits, acceleration: Vector, effort_rate: Vector | None) -> None:
+    def set_limits(self, limits: Limits, rates: Rates) -> None:
         """Use these limits for the splines to come."""
-        self.limits, self.bounds = limits, Bounds.of(self._arm, limits, acceleration, effort_rate)
+        self.limits, self.bounds = limits, Bounds.of(self._arm, limits, rates)
 
     def gravity_load(self, *corners: Vector) -> float:
         """Return the largest share of an effort limit that gravity takes along straight lines."""
         lines = [a + np.outer(_FRACTIONS, b - a) for a, b in zip(corners, corners[1:])]
         torques = self._arm.gravity_torque(np.vstack(lines or corners))
         return float(np.abs(torques / self.limits.effort).max())
-
-    def is_at_rest(self, state: Reference) -> bool:
-        """Say whether stopping from a state would take next to no time."""
-        times = state.qd / self.bounds.acceleration, state.qdd / self.bounds.jerk
-        return bool((np.abs(times).max(axis=1) < _AT_REST).all())
 
     def stop(self, t: float, start: Reference) -> Spline:
         """Brake from `start` at time t, with all joints together, so that they keep their line."""
@@ -73,18 +88,8 @@ class TimeScaling(Recompiled):
         return self._within_effort(t, start, None)
 
     def move(self, t: float, start: Reference, target: Vector) -> Spline:
-        """Go from `start` at time t to rest at `target`. If effort binds, all of it is slowed."""
+        """Go from `start` at time t to rest at `target`."""
         return self._within_effort(t, start, target)
-
-    def move_if_easy(self, t: float, start: Reference, target: Vector) -> Spline | None:
-        """Return the same, or None if effort binds. From rest, `straight` is then quicker."""
-        spline = self._profile(t, start, target, self.bounds)
-        return spline if max(self._usage(spline)) <= 1 else None
-
-    def straight(self, start: Vector, target: Vector) -> Stepwise[Spline]:
-        """Return the quickest motion on a line in joint space, from rest at time zero to rest."""
-        line = Spline.through(np.array([0.0, 1.0]), np.array([start, target]))
-        return self.along(Path(line, _LINE_GRID))
 
     def along(
         self, path: Path, bounds: Bounds | None = None, longest_step: float = math.inf
@@ -92,32 +97,53 @@ class TimeScaling(Recompiled):
         """Return the quickest motion along a path, from rest at time zero to rest."""
         return smoothing.along(self._arm, path, bounds or self.bounds, self.armature, longest_step)
 
+    def _rests(self, state: Reference) -> bool:
+        """Say whether stopping from a state would take next to no time."""
+        times = state.qd / self.bounds.acceleration, state.qdd / self.bounds.jerk
+        return bool((np.abs(times).max(axis=1) < _AT_REST).all())
+
     def _within_effort(self, t: float, start: Reference, target: Vector | None) -> Spline:
         """Tighten the bounds until the motion fits the motors, or that no longer helps."""
-        bounds, best, least = self.bounds, None, math.inf
+        bounds = self.bounds
+        spline = self._profile(t, start, target, bounds)
+        usage = self._usage(spline)
+        if usage.effort > 1 >= usage.rate and target is not None and self._rests(start):
+            return self._straight(t, start, target)
+        every_bound, quickest = False, spline.duration
         for _ in range(_TRIES):
-            spline = self._profile(t, start, target, bounds)
-            effort, rate = self._usage(spline)
-            if best is not None and not max(effort, rate) < 0.97 * least:
+            if not usage.worst > 1:
                 break
-            best, least = spline, max(effort, rate)
-            if not least > 1:
+            bounds = _tightened(bounds, spline, usage, every_bound)
+            slower = self._profile(t, start, target, bounds)
+            before, usage = usage, self._usage(slower)
+            if every_bound and not usage.worst < before.worst:
                 break
-            bounds = _tightened(bounds, spline, 1.05 * max(effort, 1.0), 1.05 * max(rate, 1.0))
-        assert best is not None
-        return best
+            spline, every_bound = slower, every_bound or usage.worst > before.worst**0.6
+            if target is not None and not usage.rate and spline.duration > _TOO_SLOW * quickest:
+                return self._straight(t, start, target)
+        return spline
 
-    def _usage(self, spline: Spline) -> tuple[float, float]:
-        """Return the peak shares of the effort and of its rate, beyond what the start takes."""
+    def _straight(self, t: float, start: Reference, target: Vector) -> Spline:
+        """Stop, and take a line in joint space: that can be timed to be slow only where it must."""
+        braking = self.stop(t, start)
+        line = Spline.through(np.array([0.0, 1.0]), np.array([braking.destination, target]))
+        return braking.then(finish(self.along(Path(line, _LINE_GRID))))
+
+    def _usage(self, spline: Spline) -> _Usage:
         times = spline.knots[0] + spline.duration * _SAMPLES
         times = np.sort(np.concatenate([times, spline.knots[:: 1 + len(spline.knots) // 64]]))
         load = load_kernel(self._arm)(spline.sample(times), self.bounds.effort, self.armature)
-        effort = load.usage.max() / max(1.0, 1.01 * load.usage[0])
-        return float(effort), effort_rate_usage(times, load.effort, self.bounds)
+        effort = float(load.usage.max() / max(1.0, 1.01 * load.usage[0]))  # The start is a given.
+        if self.bounds.effort_rate.min() >= UNLIMITED:
+            return _Usage(effort)
+        whole, gravitys = (effort_rates(times, x, self.bounds) for x in (load.effort, load.weight))
+        peak = np.abs(whole).argmax()
+        rate = whole.flat[peak]
+        return _Usage(effort, abs(rate), bool(gravitys.flat[peak] * rate > 0.6 * rate**2))
 
     def _profile(self, t: float, start: Reference, target: Vector | None, bounds: Bounds) -> Spline:
         """Return the quickest motion to `target`, or with none, to rest anywhere."""
-        if target is not None and self.is_at_rest(start):
+        if target is not None and self._rests(start):
             return jerk_limited(t, start, target, _straightened(start, target, bounds))
         if target is None:
             bounds = _braking_together(start, bounds)
@@ -172,17 +198,25 @@ def _braking_together(start: Reference, bounds: Bounds) -> Bounds:
     return bounds._replace(deceleration=deceleration, jerk=pace * (bounds.jerk / pace).min())
 
 
-def _tightened(bounds: Bounds, spline: Spline, effort: float, rate: float) -> Bounds:
-    """Return bounds under which a motion like `spline` takes so many times less effort and rate."""
+def _tightened(bounds: Bounds, spline: Spline, usage: _Usage, every_bound: bool) -> Bounds:
+    """Return bounds under which a motion like `spline` should fit the motors.
+
+    It tightens the bound that is most to blame, or else `every_bound`.
+    """
     _, qd, qdd = spline.sample(np.array(spline.knots))
-    speed = min(1.0, np.abs(qd / bounds.speed).max()) / max(effort, rate) ** 0.5
-    acceleration = min(
-        1.0, np.abs(qdd / np.minimum(bounds.acceleration, bounds.deceleration)).max()
-    )
-    share = acceleration / max(effort, rate**0.5)
+    either = np.minimum(bounds.acceleration, bounds.deceleration)
+    speed = acceleration = jerk = 1.0
+    if usage.effort > 1:
+        acceleration = min(1.0, np.abs(qdd / either).max()) / (_MARGIN * usage.effort)
+        speed = (_MARGIN * usage.effort) ** -0.5 if every_bound else 1.0
+    if usage.rate > 1 and (every_bound or usage.is_gravitys):
+        speed = min(speed, (_MARGIN * usage.rate) ** (-1 if usage.is_gravitys else -0.5))
+    if usage.rate > 1 and (every_bound or not usage.is_gravitys):
+        jerk = 1 / (_MARGIN * usage.rate)
+    speed *= min(1.0, np.abs(qd / bounds.speed).max())
     return bounds._replace(
         speed=bounds.speed * max(speed, 1e-3),
-        acceleration=bounds.acceleration * max(share, 1e-3),
-        deceleration=bounds.deceleration * max(share, 1e-3),
-        jerk=bounds.jerk / (rate if rate > 1.05 else 1.0),
+        acceleration=bounds.acceleration * max(acceleration, 1e-3),
+        deceleration=bounds.deceleration * max(acceleration, 1e-3),
+        jerk=bounds.jerk * max(jerk, 1e-6),
     )

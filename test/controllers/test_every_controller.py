@@ -48,7 +48,7 @@ def test_it_tracks_a_trajectory_without_lag(arm, controller):
 def test_dropping_the_goal_brakes_smoothly(arm, controller):
     plant = Plant(arm)
     controller.set_goal(JointGoal(arm.home + 1))
-    moving = close_loop(controller, plant, 0.4)
+    moving = close_loop(controller, plant, 0.2)
     controller.set_goal(None)
     braking = close_loop(controller, plant, 1.5)
     assert np.abs(moving.qd[-1]).max() > 0.5

@@ -165,7 +165,7 @@ def test_a_study_resumes_with_new_parameters_defaults_and_ranges(stored, monkeyp
 
 def test_a_study_resumes_when_the_home_pose_and_the_timing_have_changed(stored, monkeypatch):
     monkeypatch.setattr(Arm, "home", np.array([-0.4, 0.9]))
-    monkeypatch.setattr("arm_control.motion.timing.bounds.RISE_TIME", 2.0)
+    monkeypatch.setattr("arm_control.motion.timing.bounds._SHARE_OF_SPEED", 0.1)
     for name in TASKS:
         open_study(name)
     for name, other in itertools.permutations(TASKS, 2):

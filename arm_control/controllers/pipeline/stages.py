@@ -20,7 +20,7 @@ from arm_control.model import Arm, Limits, axis_rows
 from arm_control.motion import Reference
 from arm_control.motion.line import TipSpeeds
 from arm_control.motion.reference_generator import ReferenceGenerator
-from arm_control.motion.timing.bounds import SPEED_IF_UNSET
+from arm_control.motion.timing.bounds import SPEED_IF_UNSET, Rates
 
 _QUICKEST_CLOSING = 50.0  # 1/s
 
@@ -88,9 +88,8 @@ class Stages:
         planner.corner_tolerance = params.corner_tolerance
         planner.swing_planner = traits.swing_planner
         planner.task_rows = axis_rows(traits.axes) if traits.axes else None
-        self.generator.set_limits(
-            gains.limits, params.acceleration_limit.copy(), rate if self.rate_limiter else None
-        )
+        rates = Rates(params.acceleration_limit, params.rise_time, rate)
+        self.generator.set_limits(gains.limits, rates)
 
     def start_afresh(self) -> None:
         """Forget what the last state said of the arm. The goal and the learned drives stay."""

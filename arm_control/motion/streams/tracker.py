@@ -27,13 +27,12 @@ from arm_control.codegen import (
     where,
 )
 from arm_control.model import Arm
-from arm_control.motion.spline import TERMS, Reference, Spline
+from arm_control.motion.spline import Reference, Spline, with_jerk
 from arm_control.motion.timing.bounds import Bounds, load_kernel
 
 _STEP = 0.005  # s
-_TIMES = _STEP * np.arange(
-    100
-)  # It outlasts the wait for a stream's end, and a controller's horizon.
+# They outlast the wait for a stream's end, and a controller's horizon.
+_TIMES = _STEP * np.arange(80)
 _SHARE_TO_BRAKE, _SHARE_TO_EASE = 0.5, 0.7  # of the bounds on acceleration and on jerk
 _TIMES_THE_ALLOWANCE = 1.25  # of effort. A stream cannot brake ahead of time, as a move does.
 
@@ -55,7 +54,7 @@ class Agility(NamedTuple):
 
 
 def track(t: float, start: Reference, target: Target, agility: Agility, bandwidth: float) -> Spline:
-    """Return the next half second of the motion that follows `target` from `start` at time t."""
+    """Return the next 0.4 s of the motion that follows `target` from `start` at time t."""
     _, coefficients = tracker_loop(len(start.q))(start, _TIMES, target, agility, bandwidth)
     coefficients[-1, 1:] = 0.0
     return Spline(t + _TIMES, coefficients)
@@ -109,13 +108,7 @@ def _step(
     gain = 1 / (3 / bandwidth + largest(bounds.acceleration / bounds.jerk) / 2)
     jerk = _jerk_toward(wanted, state, agility, gain, bandwidth)
     least, most = (_jerk_at_most(sign, state, bounds, gain, bandwidth) for sign in (-1.0, 1.0))
-    jerk = clip(clip(jerk, least, most), -bounds.jerk, bounds.jerk)
-
-    q, qd, qdd, h = state.q, state.qd, state.qdd, _STEP
-    after = Reference(
-        q + h * (qd + h * (qdd / 2 + h * jerk / 6)), qd + h * (qdd + h * jerk / 2), qdd + h * jerk
-    )
-    return after, np.vstack([q, qd, qdd / 2, jerk / 6, np.zeros((TERMS - 4, len(q)))])
+    return with_jerk(state, clip(clip(jerk, least, most), -bounds.jerk, bounds.jerk), _STEP)
 
 
 def _jerk_toward(

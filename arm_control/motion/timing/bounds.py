@@ -21,6 +21,14 @@ _SHARE_OF_EFFORT_RATE = 0.5
 _SHARE_OF_STATED = 0.98  # of a maker's acceleration or jerk, so that rounding cannot pass it
 
 
+class Rates(NamedTuple):
+    """What the user allows beside the `Limits`. Each is one number, or one for each joint."""
+
+    acceleration: Any = ACCELERATION
+    rise_time: float = RISE_TIME
+    effort: Any = np.inf  # N m/s
+
+
 class Bounds(NamedTuple):
     """Each joint's bounds. All are finite."""
 
@@ -34,11 +42,9 @@ class Bounds(NamedTuple):
     effort_rate: Vector
 
     @classmethod
-    def of(
-        cls, arm: Arm, limits: Limits, acceleration: Vector, effort_rate: Vector | None
-    ) -> Bounds:
+    def of(cls, arm: Arm, limits: Limits, rates: Rates) -> Bounds:
         """Return the bounds that leave feedback some room within the limits."""
-        stated, ours = arm.planning_limits, acceleration * arm.joint_scale
+        stated, ours = arm.planning_limits, rates.acceleration * arm.joint_scale
         braking = np.where(
             np.isfinite(stated.deceleration), stated.deceleration, stated.acceleration
         )
@@ -49,11 +55,9 @@ class Bounds(NamedTuple):
             speed=np.where(np.isfinite(speed), speed, SPEED_IF_UNSET * arm.joint_scale),
             acceleration=np.minimum(ours, _SHARE_OF_STATED * stated.acceleration),
             deceleration=np.minimum(ours, _SHARE_OF_STATED * braking),
-            jerk=np.minimum(ours / RISE_TIME, _SHARE_OF_STATED * stated.jerk),
+            jerk=np.minimum(ours / rates.rise_time, _SHARE_OF_STATED * stated.jerk),
             effort=limits.effort,
-            effort_rate=np.full(arm.dof, np.inf)
-            if effort_rate is None
-            else _SHARE_OF_EFFORT_RATE * effort_rate,
+            effort_rate=_SHARE_OF_EFFORT_RATE * np.broadcast_to(rates.effort, arm.dof),
         )
         return cls._make(np.clip(bounds, -UNLIMITED, UNLIMITED))
 
@@ -92,9 +96,7 @@ def load_kernel(arm: Arm) -> Kernel:
     return Kernel(load, shapes).prepare().prepare(batch=True)
 
 
-def effort_rate_usage(times: Vector, efforts: Array, bounds: Bounds) -> float:
-    """Return the largest share of `effort_rate` that is taken between one row and the next."""
-    if bounds.effort_rate.min() >= UNLIMITED:
-        return 0.0
-    steps = np.abs(efforts[1:] - efforts[:-1]) / bounds.effort_rate
-    return float((steps.max(axis=1) / np.maximum(times[1:] - times[:-1], 1e-4)).max())
+def effort_rates(times: Vector, efforts: Array, bounds: Bounds) -> Array:
+    """Return the signed share of each `effort_rate` that is taken from one row to the next."""
+    spans = np.maximum(times[1:] - times[:-1], 1e-4)
+    return (efforts[1:] - efforts[:-1]) / bounds.effort_rate / spans[:, None]

@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arm_control.arrays import Array, Vector
-from arm_control.codegen import Kernel, clip, less, maximum, minimum, record, sqrt, where
-from arm_control.motion.spline import Reference, Spline
+from arm_control.codegen import Kernel, Loop, clip, less, maximum, minimum, record, sqrt, where
+from arm_control.motion.spline import Reference, Spline, with_jerk
 from arm_control.motion.timing.bounds import Bounds
 
 _BISECTIONS = 36
+_PHASES = 10  # of a push, its stop, and stopping at once
 
 
 class _Phases(NamedTuple):
@@ -47,10 +48,11 @@ class _Motion(NamedTuple):
 
 
 class _Mix(NamedTuple):
-    """Two motions of one joint, with each one's jerks scaled by its share."""
+    """The phases of two motions of a joint. Their jerks are scaled by their shares, and add up."""
 
-    pushing: _Phases
-    stopping: _Phases
+    starts: Any
+    ends: Any
+    jerks: Any
 
 
 class Stop(NamedTuple):
@@ -78,16 +80,29 @@ def jerk_limited(t: float, start: Reference, target: Vector, bounds: Bounds) -> 
     joints, kernels = _Joint(start, target, bounds), _kernels()
     durations, pushes = kernels.quickest(joints)
     mix = kernels.mix(joints, pushes, float(durations.max()))
-    ends = [phases.durations.cumsum(axis=1) for phases in mix]
-    knots = np.unique(np.concatenate([[0.0], *(end.ravel() for end in ends)]))
-    pushing, stopping = (_jerks_from(knots[:-1], end, each.jerks) for end, each in zip(ends, mix))
-    return Spline.of_jerks(t, knots, start, pushing + stopping, target)
+    ends = np.unique(mix.ends)
+    starts = np.concatenate([[0.0], ends])
+    _, coefficients = _integrator(len(target))(start, starts, np.append(ends, ends[-1]), mix)
+    coefficients[-1], coefficients[-1, 0] = 0.0, target
+    return Spline(t + starts, coefficients)
 
 
-def _jerks_from(times: Vector, ends: Array, jerks: Array) -> Array:
-    """Return each joint's jerk just after each of `times`. Past its last phase that is zero."""
-    phase = (ends <= times[:, None, None]).sum(axis=2)
-    return np.hstack([jerks, 0 * jerks[:, :1]])[np.arange(len(jerks)), phase]
+def prepare_profiles(dof: int) -> None:
+    """Compile all that these need, so that none of it falls in a tick."""
+    _kernels()
+    _integrator(dof)
+
+
+@functools.cache
+def _integrator(dof: int) -> Loop:
+    shapes = {"state": record(Reference, dof), "start": (), "end": ()}
+    return Loop(Kernel(_piece, shapes | {"mix": record(_Mix, (dof, _PHASES))}), carried=1)
+
+
+def _piece(state: Reference, start: Any, end: Any, mix: _Mix) -> tuple[Reference, Array]:
+    """Return the state at `end`, and the coefficients until then. No phase ends in between."""
+    is_under_way = less(start, mix.ends) - less(start, mix.starts)
+    return with_jerk(state, (is_under_way * mix.jerks).sum(axis=1), end - start)
 
 
 # The rest is traced for one joint, and runs as a batch over the joints.
@@ -198,7 +213,9 @@ def _mix(motion: Kernel, joint: _Joint, least: Any, duration: Any) -> _Mix:
     far = motion(joint, push, time)
     share = clip(abs(joint.target - stop) / (abs(far.end - stop) + 1e-200), 0.0, 1.0)
     stopping = _stop(joint.start, joint.bounds)
+    ends = far.phases.durations.cumsum(), stopping.durations.cumsum()
     return _Mix(
-        _Phases(far.phases.durations, far.phases.jerks * share),
-        _Phases(stopping.durations, stopping.jerks * (1 - share)),
+        starts=np.concatenate([np.append(0.0, each[:-1]) for each in ends]),
+        ends=np.concatenate(ends),
+        jerks=np.concatenate([far.phases.jerks * share, stopping.jerks * (1 - share)]),
     )

@@ -16,7 +16,7 @@ from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion.spline import TERMS, Reference, Spline
-from arm_control.motion.timing.bounds import Bounds, effort_rate_usage, load_kernel
+from arm_control.motion.timing.bounds import Bounds, effort_rates, load_kernel
 from arm_control.motion.timing.path_speed import Path, quickest_speeds
 from arm_control.stepwise import Stepwise
 
@@ -163,6 +163,6 @@ def _excess(
             excess,
             (np.abs(chunk[1:] - chunk[:-1]) / bounds.speed).max() / step,
             max((np.abs(state.qdd) / allowed).max(), load.usage.max() / _TOLERANCE) ** 0.5,
-            effort_rate_usage(step * np.arange(len(state.q)), load.effort, bounds) ** 0.5,
+            np.abs(effort_rates(step * np.arange(len(state.q)), load.effort, bounds)).max() ** 0.5,
         )
     return float(excess)
