@@ -163,8 +163,9 @@ class Scenario:
         accelerations = [
             for_each_joint(names[0], each.acceleration_limit, self.arm.dof) for each in params
         ]
-        others = (min(getattr(each, name) for each in params) for name in names[1:])
-        return Pace(self.dt, np.min(accelerations, axis=0), *others)
+        slowest = {name: min(getattr(each, name) for each in params) for name in names[1:]}
+        slowest["rise_time"] = max(each.rise_time for each in params)
+        return Pace(self.dt, np.min(accelerations, axis=0), **slowest)
 
 
 def _from_declared(schema: type[P], values: Mapping[str, Any]) -> P:

@@ -11,7 +11,7 @@ from arm_control.model import Arm, Limits
 from arm_control.motion import Goal
 from arm_control.motion.line import TipSpeeds
 from arm_control.motion.reference_generator import ReferenceGenerator
-from arm_control.motion.timing.bounds import ACCELERATION
+from arm_control.motion.timing.bounds import ACCELERATION, RISE_TIME, Rates
 from arm_control.motion.waypoints import CORNER_TOLERANCE
 
 
@@ -23,6 +23,7 @@ class Pace(NamedTuple):
     linear_speed_limit: float = TipSpeeds().linear
     angular_speed_limit: float = TipSpeeds().angular
     corner_tolerance: float = CORNER_TOLERANCE
+    rise_time: float = RISE_TIME
 
 
 class Arrival(NamedTuple):
@@ -35,7 +36,7 @@ class Arrival(NamedTuple):
 def arrival(arm: Arm, limits: Limits, pace: Pace, start: Vector, goal: Goal) -> Arrival:
     """Return how a goal ends from rest at `start`. The ticks that planning takes count too."""
     generator, rest = ReferenceGenerator(arm, limits), np.zeros(arm.dof)
-    generator.set_limits(limits, rest + pace.acceleration_limit, None)
+    generator.set_limits(limits, Rates(rest + pace.acceleration_limit, pace.rise_time))
     generator.planner.tip_speeds = TipSpeeds(pace.linear_speed_limit, pace.angular_speed_limit)
     generator.planner.corner_tolerance = pace.corner_tolerance
     generator.update(0.0, start, rest, rest)
