@@ -44,6 +44,14 @@ def test_the_first_example_of_the_librarys_page_arrives(capsys):
     assert list(map(float, capsys.readouterr().out.strip("[]\n").split())) == [1, 0, 2]
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_examples_of_the_page_on_motion_end_with_a_jog_of_5_cm():
+    text, names = (ROOT / "docs" / "how-to" / "motion.md").read_text(encoding="utf-8"), {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), names)
+    risen = names["arm"].pose(names["plant"].q) - names["target"]
+    assert risen[2, 3] == pytest.approx(0.05, abs=0.005)
+
+
 def test_the_example_of_the_drives_page_finds_the_wrists_drive(capsys):
     text = (ROOT / "docs" / "how-to" / "drives.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL).group(1), {})
