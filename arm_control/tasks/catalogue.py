@@ -41,7 +41,7 @@ _LIMIT_SHARE = (
 )
 _STREAM_RATE, _JOG_RATE = 60.0, 50.0  # Hz
 _MOST_SAMPLES = 100_000
-_JOG_PAUSE = 0.5  # s, in which the arm stops by itself
+_JOG_PAUSE = 0.5  # s of zero twists. Over ROS, silence would make the arm hold and end the task.
 _PUSH_TIME = 1.5  # s, and as long again to recover
 _PUSH_ACCELERATION = 30.0  # rad/s² that a push would give the joint that yields most
 
@@ -246,16 +246,17 @@ def _stream(arm: Arm, limits: Limits, pace: Pace, start: Vector, turn: float) ->
 
 def _jog(arm: Arm, limits: Limits, pace: Pace, start: Vector, turn: float) -> list[Leg]:
     """The circle as twists, such as a joystick gives. They say no place, so a move ends it."""
-    times, lap = _sampled(_lap(arm, limits, start, turn, _CIRCLE, "a circle"), _JOG_RATE)
+    circle = _lap(arm, limits, start, turn, _CIRCLE, "a circle")
+    times, lap = _sampled(circle, _JOG_RATE, _JOG_PAUSE)
     goals = [TwistGoal(twist[:, 0]) for twist in arm.jacobian(lap.q) @ lap.qd[:, :, None]]
     (back,) = _stops(arm, limits, pace, lap.q[-1], [JointGoal(start)], start[None])
-    stopped = float(times[-1]) + _JOG_PAUSE
+    stopped = len(times) / _JOG_RATE
     samples = (*zip(times[1:].tolist(), goals[1:]), (stopped, back.goal))
     return [Leg(goals[0], stopped + back.duration, back.target, samples)]
 
 
-def _sampled(goal: TrajectoryGoal, rate: float) -> tuple[Vector, Reference]:
-    if (count := math.ceil(goal.times[-1] * rate) + 1) > _MOST_SAMPLES:
+def _sampled(goal: TrajectoryGoal, rate: float, pause: float = 0.0) -> tuple[Vector, Reference]:
+    if (count := math.ceil((goal.times[-1] + pause) * rate) + 1) > _MOST_SAMPLES:
         raise ArmControlError(
             f"The lap takes {goal.times[-1]:.0f} s on this arm, which is over {_MOST_SAMPLES} "
             "goals. Raise the arm's limits."
