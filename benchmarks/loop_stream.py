@@ -5,7 +5,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from arm_control import PoseGoal
@@ -18,6 +18,8 @@ from benchmarks.loop_graph import cpu_seconds, running
 
 _SWING, _FREQUENCY = 0.1, math.pi  # m along y, and rad/s
 _RUN_IN_S, _SECONDS = 2.0, 6.0
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LOOK_S = 0.02  # the longest time between two looks at the arm
 _LAGS = np.arange(300) / 1000  # s
 
 
@@ -41,20 +43,22 @@ def follow(graph: Graph, rates: list[int]) -> dict[str, Following]:
 
 
 def _swing(client: Client, arm: Arm, supervisor: int, rate: int, successor: str) -> Following:
-    states = PolledSubscription(client.node, JointState, "joint_states", QoSProfile(depth=20000))
+    states = PolledSubscription(client.node, JointState, "joint_states", _NEWEST)
     home = arm.pose(arm.home)
     client.spin(0.3)
     goal, counters, cpu = PoseGoal(home), client.counters, cpu_seconds(supervisor)
-    began = time.time()
+    began, due, heard = time.time(), 0.0, []
     while (t := time.time() - began) < _RUN_IN_S + _SECONDS:
-        goal.pose[1, 3] = home[1, 3] + _SWING * math.sin(_FREQUENCY * t)
-        client.remote.send(goal)
+        if t >= due:
+            goal.pose[1, 3] = home[1, 3] + _SWING * math.sin(_FREQUENCY * t)
+            client.remote.send(goal)
+            due = (math.floor(t * rate) + 1) / rate
+        heard += states.take_timed()
         if successor and t > _RUN_IN_S + 1:
             switch, successor = client.switch(successor), ""
             switch.add_done_callback(lambda done: _require(done.result()))
-        time.sleep(-(time.time() - began) % (1 / rate))
+        time.sleep(min(max(began + due - time.time(), 0.0), _LOOK_S))
     cpu = (cpu_seconds(supervisor) - cpu) / t
-    heard = states.take_timed()
     states.close()
     deadline = time.monotonic() + 0.2
     while time.monotonic() < deadline:  # for the simulator's reports

@@ -18,6 +18,7 @@ from support.robots import robot_path
 from support.ros import PATIENCE_S, Graph
 from support.ros_arm import ArmProbe
 
+from arm_control.model.geometry import pose_error
 from arm_control_interfaces.msg import Goal
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
@@ -31,7 +32,7 @@ pd_controller: {ros__parameters: {kp: [400, 200, 100]}}
 viewer: {ros__parameters: {port: 0, display_rate: 5}}
 """
 VIEW = {"x": 290, "y": 0, "width": 220, "height": 420}  # between the two panels
-RED_ARROW, BLUE_LINK = (255, 32, 96), (15, 85, 170)
+RED_ARROW, GREEN_ARC, BLUE_LINK = (255, 32, 96), (122, 220, 158), (15, 85, 170)
 
 
 @pytest.fixture(scope="module")
@@ -142,14 +143,33 @@ def test_the_arm_follows_a_drag_under_the_controller_that_was_picked(page, probe
     page.mouse.move(x, y)
     page.mouse.down()
     page.mouse.move(x + 40, y, steps=2)
-    page.mouse.up()
 
     def has_moved_along_x():
         x, y, z = probe.tip() - start
         return x > 0.3 and max(abs(y), abs(z)) < 0.01
 
-    probe.graph.wait_for(has_moved_along_x, "the arm to follow")
+    probe.graph.wait_for(has_moved_along_x, "the arm to follow before it is let go")
+    page.mouse.up()
     wait_for_status(page, "lqr: 0.0 mm to go")
+
+
+def test_an_arc_turns_the_tip_where_it_is_and_the_orientation_can_be_freed(page, probe):
+    start, keep = probe.arm.pose(probe.q()), page.get_by_role("checkbox")
+    expect(keep).not_to_be_checked()
+    green = pixels_of(page, GREEN_ARC)
+    x, y = green[(green[:, 0] - green[:, 1]).argmax()].tolist()  # the middle of the arc
+    page.mouse.move(x - 1, y + 1)
+    page.mouse.down()
+    page.mouse.move(x - 12, y - 7, steps=2)
+
+    def has_turned():
+        error = np.abs(pose_error(probe.arm.pose(probe.q()), start))
+        return error[4] > 0.1 and error[:3].max() < 1e-3
+
+    probe.graph.wait_for(has_turned, "the tip to turn")
+    page.mouse.up()
+    expect(keep).to_be_checked()
+    keep.uncheck()
 
 
 def test_the_arm_arrives_at_a_typed_target_and_is_drawn_there(page, probe):

@@ -13,7 +13,6 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from arm_control.arrays import Array, Vector, checked
-from arm_control.description.transforms import rigid, rotation_from_rpy, rpy_from_quaternion
 from arm_control.errors import ArmControlError, suggest
 from arm_control.supervision.states.state import NANOSECONDS
 
@@ -73,13 +72,24 @@ def from_pose(name: str, message: Pose) -> Array:
         ArmControlError: If it is not finite, or the quaternion is zero. The message calls it
             `name`.
     """
-    turn = message.orientation
-    quaternion = checked(f"{name}.orientation", [turn.x, turn.y, turn.z, turn.w], (4,))
-    largest = np.abs(quaternion).max()
-    if largest < _SHORTEST_QUATERNION:
+    turn, point = message.orientation, message.position
+    quaternion = [turn.x, turn.y, turn.z, turn.w]
+    # Plain floats take a tenth of NumPy's time, and a stream's poses pass here in a control loop.
+    if not math.isfinite(sum(quaternion) + point.x + point.y + point.z):
+        checked(f"{name}.orientation", quaternion, (4,))
+        from_xyz(f"{name}.position", point)
+    if (largest := max(map(abs, quaternion))) < _SHORTEST_QUATERNION:
         raise ArmControlError(f"{name}.orientation is a zero quaternion. For no turn, set w to 1.")
-    rotation = rotation_from_rpy(*rpy_from_quaternion(*quaternion / largest))
-    return rigid(rotation, from_xyz(f"{name}.position", message.position))
+    x, y, z, w = (each / largest for each in quaternion)
+    s = 2 / (x * x + y * y + z * z + w * w)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w), point.x],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w), point.y],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y), point.z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
 
 
 def to_pose(pose: Array) -> Pose:

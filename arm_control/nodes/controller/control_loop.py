@@ -231,11 +231,13 @@ class ControlLoop:
 
     def _answer(self, state: State) -> None:
         # A state that is sent again gets the same answer, or a lost message would alter the run.
-        if state.repeats(self._answered):
+        if is_repeat := state.repeats(self._answered):
             self._runner.note_repeat()
         else:
             self._remember(state, self._runner.answer(state))
         self._topics.efforts.publish(self._message)
+        if not is_repeat:
+            self._runner.read_ahead()
 
     def _remember(self, state: State, effort: Vector) -> None:
         self._answered = state

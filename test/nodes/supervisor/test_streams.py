@@ -12,6 +12,7 @@ from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import PointStamped, PoseStamped, TwistStamped
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Header
+from std_srvs.srv import Trigger
 from support.ros import Graph
 from support.ros_arm import ArmProbe, stamp_of, trajectory
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -174,8 +175,8 @@ def test_moveit_servos_messages_move_one_joint_at_the_speed_asked(probe, kind):
             message.points = [servo_point(q, (due - first) / 1e9, SPEED) for due, q in window][:-1]
         return message if kind != "window" or len(window) > 2 else None
 
-    times, positions = stream(probe, "joint_trajectory", 100, 0.8, message_at)
-    assert slope(times, positions[:, 1], 0.4) == pytest.approx(SPEED, rel=0.1)
+    times, positions = stream(probe, "joint_trajectory", 100, 1.2, message_at)
+    assert slope(times, positions[:, 1], 0.3) == pytest.approx(SPEED, rel=0.1)
     probe.wait_until_still()
     assert len({tuple(goal.positions[0:3:2]) for goal in goals.take()}) == 1
     goals.close()
@@ -199,3 +200,14 @@ def test_a_switch_does_not_send_the_arm_round_its_waypoints_again(probe):
     probe.wait_until_at(probe.arm.pose(q - 0.1)[:3, 3])
     probe.switch_once_started("lqr")
     assert stays_put(probe)
+
+
+def test_the_task_player_jogs_until_it_is_told_to_hold(probe):
+    graph = probe.graph
+    graph.start("task_player", task="jog")
+    probe.wait_until_moving(0.05)
+    graph.wait_for(lambda: sum(goal.kind == Goal.TWIST for goal in probe.goals[-10:]) == 10)
+    assert graph.call(Trigger, "hold").success
+    graph.wait_for(lambda: "Stopped jog" in graph.log("task_player"), "the player to give way")
+    probe.wait_until_still()
+    assert graph.stop("task_player") == 0
