@@ -90,6 +90,11 @@ class ReferenceGenerator:
         )
 
     @property
+    def goal_continues(self) -> bool:
+        """Whether a new goal is only the last one again, or the next sample of a stream."""
+        return self._has_reference and self._streams.is_continued_by(self.goal)
+
+    @property
     def arrival_time(self) -> float:
         """When the reference comes to rest. Infinite until that is known."""
         unknown = self.is_planning or self._streams.is_steering

@@ -110,9 +110,7 @@ class ContactGuard:
             self._payload.update(elapsed)
         if self._force_limit.newtons and not self._is_adrift:
             held_back = self._failing_for > 2 * _BOUNCE_TIME
-            self._give_way(
-                q, self._force_limit.share(elapsed, self._generator.goal_is_new, held_back)
-            )
+            self._give_way(q, self._force_limit.share(elapsed, self._is_asked_anew(), held_back))
         elif self._compensation.touch.is_touching:  # The limit has just been taken away.
             self._force_limit.reset()
             self._give_way(q, 0.0)
@@ -132,6 +130,13 @@ class ContactGuard:
             self._doubts = False
         if error < _ON_COURSE and not self.share:
             self._learner.trust()
+
+    def _is_asked_anew(self) -> bool:
+        """A new goal ends the pressing. More of the same, that leads further in, does not."""
+        generator = self._generator
+        if not (generator.goal_is_new and self.share and generator.goal_continues):
+            return generator.goal_is_new
+        return not self._force_limit.leads_in(generator.planner.now().qd)
 
     def _check_standstill(self, t: float, q: Vector, elapsed: float) -> None:
         """Drop the goal of a law that has wound up nothing but its spring, if the arm stays put."""

@@ -113,6 +113,13 @@ class ForceLimit(Recompiled):
             self._compensation.touch = Touch(1.0, lack * tip.effort_per_newton)
         return min(_PRESSING / size, 1.0) if self._pressing else 0.0
 
+    def leads_in(self, qd: Vector) -> bool:
+        """Say whether these speeds take the tip neither away from its contact, nor along it."""
+        if self._touch is None:
+            return False
+        velocity = self._arm.jacobian(self._observer.filtered.q)[:3] @ qd / self._arm.reach
+        return bool(velocity @ self._touch.direction > 0.9 * np.linalg.norm(velocity) - _ADVANCE)
+
     def _begin(self, tip: Tip) -> None:
         self._touch, self._stopped_at, self._pressing = tip, tip.place, True
         self._learner.roll_back()

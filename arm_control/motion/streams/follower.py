@@ -16,6 +16,7 @@ from arm_control.motion.streams.recognition import (
     LONGEST_GAP,
     distance,
     is_due_soon,
+    is_repeat,
     joint_distance,
     target_of,
 )
@@ -67,6 +68,13 @@ class StreamFollower:
         self._jog: Jog | None = None
         self._branch: Branch | None = None
         self._was_tracked = False  # whether the branch is that of a stream, and is to be kept
+
+    def is_continued_by(self, goal: Goal | None) -> bool:
+        """Say whether a goal would be the last one again, or the next sample of a stream."""
+        if isinstance(goal, TwistGoal):
+            return self._jog is not None
+        is_next = self.is_steering and distance(self._arm, goal, self.last.goal) <= _NEXT_SAMPLE
+        return is_next or is_repeat(goal, self.last.goal)
 
     def take(self, new: Taken, planned: Vector | None) -> Order:
         """Take up a goal. `planned` is where the last one leads, if that is known yet."""

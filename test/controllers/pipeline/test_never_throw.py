@@ -7,7 +7,14 @@ from support.loops import arm_named, close_loop, tip_distance
 from support.obstacles import against_table, released, unobeyed
 from support.reaching import FOLLOWERS
 
-from arm_control import ArmControlWarning, JointGoal, PointGoal, TrajectoryGoal, make_controller
+from arm_control import (
+    ArmControlWarning,
+    JointGoal,
+    PointGoal,
+    TrajectoryGoal,
+    TwistGoal,
+    make_controller,
+)
 from arm_control.controllers import Drives
 from arm_control.simulation import Plant, PlantParams
 
@@ -100,6 +107,18 @@ def test_with_a_force_limit_it_presses_and_goes_on_when_the_table_has_gone(arm, 
     assert 0.5 * limit < forces[-300:].min() <= forces[-300:].max() < 1.2 * limit
     assert released(controller, plant, 0.0, 1.2).speed < 2 * SPEED
     assert tip_distance(arm, plant.q, below(arm, 0.1)) < 2e-3
+
+
+@pytest.mark.parametrize("kind", ["points", "twists"])
+def test_a_stream_presses_steadily_within_the_force_limit_and_can_take_the_tip_away(arm, kind):
+    controller, plant = make_controller("pd", arm, force_limit=30), Plant(arm)
+    speeds, forces = np.repeat([0.04, -0.1], [100, 60]), []
+    for speed, depth in zip(speeds, 0.02 * speeds.cumsum()):
+        twist = TwistGoal([0, 0, -speed, 0, 0, 0])
+        controller.set_goal(PointGoal(below(arm, depth)) if kind == "points" else twist)
+        forces.append(against_table(controller, plant, below(arm, 0.02)[2], 0.02))
+    assert 15 < np.min(forces[60:100]) <= np.max(forces[60:100]) < 36
+    assert arm.pose(plant.q)[2, 3] > below(arm, 0.0)[2]
 
 
 @pytest.mark.parametrize("kind", ["from rest on it", "in small steps", "trajectory"])
