@@ -20,6 +20,7 @@ _WIND_UP, _WIND_UP_RATE = 15.0, 12.0  # rad/s², and the same in speed limits fo
 # A joint is thrown if it is this near its speed limit, and ahead of its reference by this share.
 _OVERSPEED, _OUTRUNNING = 0.7, 0.25
 _LEAST_OVERSPEED = 0.3  # rad/s
+_MILD = 1.25  # times a speed limit
 _LIGHT_TOUCH = 0.2  # of a joint's strength: the most that a wrong model's error is
 _RISING = 0.05  # of a contact, by which it is ahead of its own slowly filtered value
 
@@ -33,12 +34,18 @@ def track_payload(payload: Vector, disturbance: Vector, joints: Joints, most: Ve
 
 
 def is_thrown(joints: Joints, contact: Vector) -> Any:
-    """Return 1 if the effort that a contact wound up drives some joint too fast."""
+    """Return 1 for each joint that must drop what a contact wound up, as some joint is too fast.
+
+    While that is mild, a joint that is still too slow keeps it. It may be what its unknown drive
+    needs, and if the joint fell behind, the law would drive those that it carries further ahead.
+    """
     top = maximum(abs(joints.wanted) + _OUTRUNNING * joints.speed_limit, _LEAST_OVERSPEED)
     too_quick = less(maximum(top, _OVERSPEED * joints.speed_limit), abs(joints.qd))
     power = joints.qd * contact
     driven = largest(too_quick * less(0.0, joints.closing_rate) * less(0.0, power))
-    return driven * less(0.0, sum(power))
+    is_slow = less(joints.qd * joints.wanted, joints.wanted**2) * less(0.0, contact * joints.wanted)
+    is_mild = less(largest(abs(joints.qd) / joints.speed_limit), _MILD)
+    return driven * less(0.0, sum(power)) * (1 - is_slow * is_mild)
 
 
 def is_failing(stall: Stall, joints: Joints, contact: Vector, room: Vector, rise: Vector) -> Any:

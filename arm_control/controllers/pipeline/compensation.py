@@ -263,7 +263,7 @@ class Compensation(Recompiled):
         stall, breakaway = stiction.break_away(stall, joints, disturbance, excluded, last, elapsed)
         room = anti_windup.room_to_wind_up(joints)
         estimate = anti_windup.bounded(wanted, stall, room) * settings.estimates
-        eased = payload + yielding * (wanted - payload) + touch.pressing * (1 - thrown)
+        eased = payload + yielding * (wanted - payload) + touch.pressing * (1 - largest(thrown))
         estimate = where(yielding, eased, estimate)
         stall = stall._replace(held=where(yielding, estimate, stall.held))
         rise = filtered.unexplained - filtered.earlier

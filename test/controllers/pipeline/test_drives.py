@@ -206,3 +206,9 @@ def test_one_absurd_speed_is_soon_forgotten(arm):
     close_loop(controller, plant, 0.1)
     plant.step(controller.step(plant.t, plant.q, np.full(7, 1e60)))
     assert np.abs(close_loop(controller, plant, 1.0).q - arm.home).max() < 0.05
+
+
+def test_a_wrist_that_its_lagging_arm_drives_ahead_is_not_taken_for_a_thrown_one():
+    arm = geared_arm("gen3_2f85")
+    plant = geared_plant(arm, random_drives(arm, np.random.default_rng(5000)))
+    assert three_moves(make_controller("pd", arm), plant, seconds=1.0, moves=1).stray < 0.1
