@@ -143,7 +143,8 @@ def main() -> int:
             sizes = loop_graph.memory(graph, legs, arguments.soak, arguments.turn)
             print_memory(sizes, arguments.soak)
         if "stream" in parts:
-            print_stream(loop_stream.follow(graph, [10, 60, 1000]))
+            pair = describe_graph(namespace=graph.namespace, controllers=("pd", "lqr"), **robot)
+            print_stream(loop_stream.follow(with_priority(pair, priority), [10, 60, 1000]))
     except (ArmControlError, RunFailedError) as error:
         print(error, file=sys.stderr)
         return 2

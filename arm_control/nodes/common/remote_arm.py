@@ -13,6 +13,7 @@ from std_msgs.msg import String
 
 from arm_control.model import Arm
 from arm_control.motion import Goal as ArmGoal
+from arm_control.motion.streams.recognition import LONGEST_GAP
 from arm_control.nodes.common import qos
 from arm_control.nodes.common.conversions import from_xyz, to_nanoseconds
 from arm_control.nodes.common.goal_messages import GOAL_TOPICS, to_goal_message, to_request
@@ -42,7 +43,7 @@ class RemoteArm:
     def __init__(self, node: Node, arm: Arm) -> None:
         self.state: State | None = None
         self.controller = ""
-        self.goal = Goal()
+        self.goal = self._last_heard = Goal()
         self._status = ControllerStatus()
         self._replaced_id = 0
         self._samples: collections.deque[tuple[float, ArmGoal]] = collections.deque()
@@ -67,10 +68,7 @@ class RemoteArm:
         """Take in what has come since the last call."""
         self.state = self._sampler.latest()
         for goal in self._goals.take():
-            self.goal = goal
-            if self._sent and not any(self._is_same(goal, each) for each in reversed(self._sent)):
-                self._gave_way = True
-                self._samples.clear()
+            self._note_goal(goal)
         for name in self._names.take():
             self.controller = name.data
         for status in self._statuses.take():
@@ -133,6 +131,17 @@ class RemoteArm:
         """End a push of ours, which the plant would otherwise keep for ever."""
         self._wanted_force = _NO_FORCE
         self._push()
+
+    def _note_goal(self, goal: Goal) -> None:
+        last, self._last_heard = self._last_heard, goal
+        # An id is a wall time. A jog that has lapsed, as in a stall or a pause, is still ours.
+        lapsed = last.kind == Goal.TWIST and goal.id - last.id > LONGEST_GAP * NANOSECONDS
+        if self._samples and lapsed and (goal.kind, goal.run) == (Goal.HOLD, last.run):
+            return
+        self.goal = goal
+        if self._sent and not any(self._is_same(goal, each) for each in reversed(self._sent)):
+            self._gave_way = True
+            self._samples.clear()
 
     def _publish(self, goal: ArmGoal) -> None:
         topic, message = to_request(goal, self._arm.joint_names)

@@ -176,7 +176,7 @@ def test_moveit_servos_messages_move_one_joint_at_the_speed_asked(probe, kind):
         return message if kind != "window" or len(window) > 2 else None
 
     times, positions = stream(probe, "joint_trajectory", 100, 1.2, message_at)
-    assert slope(times, positions[:, 1], 0.3) == pytest.approx(SPEED, rel=0.1)
+    assert slope(times, positions[:, 1], 0.5) == pytest.approx(SPEED, rel=0.1)
     probe.wait_until_still()
     assert len({tuple(goal.positions[0:3:2]) for goal in goals.take()}) == 1
     goals.close()
