@@ -31,6 +31,7 @@ _AT_REST = 0.002, 0.02
 _WORTH_A_STRAIGHT_LINE = 1.04  # times the least duration
 _TRIES = 7
 _TOO_SLOW = 1.35  # times the duration with strong motors; past that, stopping first is quicker
+_LEAST_RETURN = 0.7  # Slowing down must lower the usage by at least this power of the time it costs.
 _MARGIN = 1.05  # times which a bound is tightened too far, so that few tries are needed
 _HARDEST_BRAKING = 30.0  # times the bound, to stay within a position limit
 
@@ -107,7 +108,10 @@ class TimeScaling(Recompiled):
         bounds = self.bounds
         spline = self._profile(t, start, target, bounds)
         usage = self._usage(spline)
-        if usage.effort > 1 >= usage.rate and target is not None and self._rests(start):
+        if not usage.worst > 1:
+            return spline
+        rests = self._rests(start)
+        if usage.rate <= 1 and target is not None and rests:
             return self._straight(t, start, target)
         every_bound, quickest = False, spline.duration
         for _ in range(_TRIES):
@@ -116,8 +120,13 @@ class TimeScaling(Recompiled):
             bounds = _tightened(bounds, spline, usage, every_bound)
             slower = self._profile(t, start, target, bounds)
             before, usage = usage, self._usage(slower)
-            if every_bound and not usage.worst < before.worst:
-                break
+            # What comes of the start's own speed does not yield, and the arm would only coast.
+            cost = max(slower.duration / spline.duration, 1.0) ** _LEAST_RETURN
+            if every_bound and not usage.worst * (1.0 if rests else cost) < before.worst:
+                if rests or target is None or before.rate <= 1:
+                    break
+                braking = self.stop(t, start)
+                return braking.then(self.move(0.0, Reference.at_rest(braking.destination), target))
             spline, every_bound = slower, every_bound or usage.worst > before.worst**0.6
             if target is not None and not usage.rate and spline.duration > _TOO_SLOW * quickest:
                 return self._straight(t, start, target)

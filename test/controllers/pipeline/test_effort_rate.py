@@ -6,6 +6,9 @@ from support.loops import arm_named, close_loop
 from support.reaching import FOLLOWERS
 
 from arm_control import ArmControlWarning, JointGoal, TrajectoryGoal, make_controller
+from arm_control.motion import Reference
+from arm_control.motion.time_scaling import TimeScaling
+from arm_control.motion.timing.bounds import Rates
 from arm_control.simulation import Plant, PlantParams
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -58,3 +61,14 @@ def test_a_trajectory_that_is_too_abrupt_is_dropped_and_the_arm_held(arm):
         run = close_loop(controller, plant, 8.0)
     assert any("drops its trajectory" in str(each.message) for each in said)
     assert_ends_at_rest(run, 30, speed=1.0)
+    assert np.abs(run.q - arm.home).max() < 0.6
+
+
+@pytest.mark.parametrize("way", [0.0, -0.2])
+def test_an_arm_that_is_too_fast_for_the_limit_does_not_coast(arm, way):
+    """At this speed gravity alone changes too quickly, and gentler braking would not help."""
+    timing = TimeScaling(arm, arm.limits)
+    timing.set_limits(arm.limits, Rates(effort=30.0))
+    start = Reference(arm.home, np.full(3, 0.55), np.zeros(3))
+    motion = timing.move(0.0, start, arm.home + way) if way else timing.stop(0.0, start)
+    assert (motion.sample(np.linspace(0, motion.end, 200)).q - arm.home).max() < 0.6
