@@ -37,12 +37,13 @@ def print_tables(subjects: list[Subject], count: int) -> None:
         for what, peer, ratios in _ratios(subject.arm, count):
             figures = f"{len(ratios)} | {np.median(ratios):.3f} | {max(ratios):.3f}"
             print(f"| {what} | {subject.name} | {peer} | {figures} |", flush=True)
-    print("\nThe longest step of pd for each goal, with its set_goal, in CPU time.\n")
-    print("| goal | robot | median | worst |\n|---|---|---|---|")
+    print("\nThe longest step of pd for each goal, and the longest planning between two steps.")
+    print("Each is CPU time: the median over the goals, and the worst.\n")
+    print("| goal | robot | step | between steps |\n|---|---|---|---|")
     for subject in arms:
         for what, times in _longest_steps(subject.arm, count):
-            figures = f"{duration(np.median(times))} | {duration(max(times))}"
-            print(f"| {what} | {subject.name} | {figures} |", flush=True)
+            cells = [f"{duration(np.median(each))}, {duration(max(each))}" for each in times.T]
+            print(f"| {what} | {subject.name} | {' | '.join(cells)} |", flush=True)
 
 
 def _ratios(arm: Arm, count: int) -> Iterator[tuple[str, str, list[float]]]:
@@ -96,7 +97,7 @@ def _where_effort_binds(
                 yield ours / theirs
 
 
-def _longest_steps(arm: Arm, count: int) -> Iterator[tuple[str, list[float]]]:
+def _longest_steps(arm: Arm, count: int) -> Iterator[tuple[str, np.ndarray]]:
     rng, home = np.random.default_rng(0), arm.pose(arm.home)
 
     def anywhere() -> np.ndarray:
@@ -129,11 +130,11 @@ def _longest_steps(arm: Arm, count: int) -> Iterator[tuple[str, list[float]]]:
             [_step_times(controller, goals) for _ in range(3)]
             for goals in [make() for _ in range(count)]
         ]
-        yield what, np.min(runs, axis=1).max(axis=1).tolist()
+        yield what, np.min(runs, axis=1).max(axis=1)
 
 
-def _step_times(controller: Controller, goals: dict[int, Goal]) -> list[float]:
-    """Time each of 400 steps, on an arm that follows its reference exactly."""
+def _step_times(controller: Controller, goals: dict[int, Goal]) -> list[tuple[float, float]]:
+    """Time each of 400 steps, and the work before it, on an arm that follows exactly."""
     controller.reset()
     state, times = Reference.at_rest(controller.arm.home), []
     controller.step(-0.001, state.q, state.qd)
@@ -141,12 +142,14 @@ def _step_times(controller: Controller, goals: dict[int, Goal]) -> list[float]:
         warnings.simplefilter("ignore")
         for k in range(400):
             began = time.thread_time()
+            controller.plan_ahead()
             try:
                 if k in goals:
                     controller.set_goal(goals[k])
             except ArmControlError:  # A refusal takes its time too.
                 pass
+            ready = time.thread_time()
             controller.step(k / 1000, state.q, state.qd)
-            times.append(time.thread_time() - began)
+            times.append((time.thread_time() - ready, ready - began))
             state = controller.reference((k + 1) / 1000)
     return times

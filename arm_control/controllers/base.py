@@ -129,6 +129,16 @@ class Controller:
             return u
         return self._within_limits(u - self.arm.gravity_torque(now.q))
 
+    def plan_ahead(self) -> None:
+        """Do the planning of the next step now, so that the step itself answers at once.
+
+        This is optional. In a real-time loop, call it after each effort has been sent.
+
+        Warns:
+            ArmControlWarning: The goal is out of reach, or cannot be followed.
+        """
+        self._stages.generator.plan_ahead()
+
     def set_goal(self, goal: Goal | None) -> None:
         """Head for a goal from the next step on, from whatever motion the arm then has.
 

@@ -150,7 +150,7 @@ class ReferenceGenerator:
 
     def drop_reference(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
-        self._has_reference = self.planner.is_searching = False
+        self._has_reference = self.planner.is_searching = self._is_ahead = False
         self._job: Job | None = None
         self._line = None
 
@@ -173,7 +173,7 @@ class ReferenceGenerator:
                     self._drop_goal(error)
 
     def update(self, t: float, q: Vector, qd: Vector, qdd: Vector) -> Reference:
-        """Do one tick's share of the planning.
+        """Take up a new goal, and do a tick's share of the planning unless `plan_ahead` has.
 
         Args:
             t: The time, in s.
@@ -185,18 +185,32 @@ class ReferenceGenerator:
         Returns:
             The reference at t.
         """
-        planner, streams, restarted = self.planner, self._streams, False
-        planner.t = t
-        # A stream of tip goals must not keep the search from ever finishing.
-        waits = planner.is_searching and isinstance(self.goal, (PointGoal, PoseGoal))
-        if not self._has_reference or (self.goal_is_new and not waits):
+        self.planner.t, restarted = t, False
+        if not self._has_reference or (self.goal_is_new and not self._goal_waits()):
             restarted = self._take_up(Reference(q, qd, qdd))
+        if restarted or not self._is_ahead:
+            self._work(restarted)
+        self._is_ahead = False
+        return self.planner.spline.at(t)
+
+    def plan_ahead(self) -> None:
+        """Do the next tick's share of the planning now, from the reference at the last tick."""
+        is_outdated = self.goal_is_new and not self._goal_waits()
+        if self._has_reference and not (is_outdated or self._is_ahead):
+            self._work(restarted=False)
+            self._is_ahead = True
+
+    def _goal_waits(self) -> bool:
+        """A stream of tip goals must not keep the search from ever finishing."""
+        return self.planner.is_searching and isinstance(self.goal, (PointGoal, PoseGoal))
+
+    def _work(self, restarted: bool) -> None:
+        planner, streams = self.planner, self._streams
         if streams.is_live and (order := streams.steer(restarted)) is not None:
             self._begin(order)
-        if self._job and self._job.advance(self._set_time, t):
+        if self._job and self._job.advance(self._set_time, planner.t):
             self._job, planner.is_searching = None, False
             self._due = None if self.goal_is_new else planner.spline.end
-        return planner.spline.at(t)
 
     def _take_up(self, measured: Reference) -> bool:
         """Start on the goal. Return whether the reference has had to jump to the arm."""

@@ -237,7 +237,7 @@ class ControlLoop:
             self._remember(state, self._runner.answer(state))
         self._topics.efforts.publish(self._message)
         if not is_repeat:
-            self._runner.read_ahead()
+            self._runner.work_ahead()
 
     def _remember(self, state: State, effort: Vector) -> None:
         self._answered = state

@@ -12,7 +12,6 @@ from arm_control.arrays import Vector
 from arm_control.controllers import Controller
 from arm_control.errors import ArmControlError, ArmControlWarning
 from arm_control.motion import TrajectoryGoal, TwistGoal
-from arm_control.motion.streams.recognition import LONGEST_GAP
 from arm_control.motion.turns import Unwrapper
 from arm_control.motion.waypoints import remaining_waypoints
 from arm_control.nodes.common import qos
@@ -33,7 +32,7 @@ from arm_control.supervision.states.state import NANOSECONDS, State
 from arm_control_interfaces.msg import Goal
 
 _COMPLAINT_PERIOD_S = 5.0
-_QUICK_LOOP_S = 0.002  # A slower one has time to decode a goal before it answers.
+_QUICK_LOOP_S = 0.002  # A slower one has time to decode a goal, and to plan, before it answers.
 
 
 class ControllerRunner:
@@ -71,7 +70,7 @@ class ControllerRunner:
             self.controller.reset()
         self.warning = ""
         self._goal_id = self._awake = 0
-        self._reads_ahead = False
+        self._is_ahead = False
         self._goal_is_new = True
         self._state: State | None = None  # The last one, with its whole turns.
         self._effort: Vector | None = None  # Our last answer.
@@ -122,7 +121,7 @@ class ControllerRunner:
 
     def note_repeat(self) -> None:
         """Note that the last state has come again: the plant is paused, and has not stopped."""
-        self._awake, self._reads_ahead = time.monotonic_ns(), False
+        self._awake, self._is_ahead = time.monotonic_ns(), False
 
     def inherit(self, learned: LearnedDrives | None) -> None:
         """Go on from what another controller has learned, if that was in the same run."""
@@ -162,12 +161,12 @@ class ControllerRunner:
         """Return the effort for `state`, (dof,). Whatever the law raises comes through."""
         state = self._admit(state)
         t = self._clock.advance(state.stamp)
-        if not self._reads_ahead:
-            self._read_goals()
-        self._reads_ahead = False
         then, self._awake = self._awake, time.monotonic_ns()
-        last = self._gaps.last
-        if (gap := self._gaps.check(state)) and last:
+        last, gap = self._gaps.last, self._gaps.check(state)
+        if gap or not self._is_ahead:
+            self._read_goals()
+        self._is_ahead = False
+        if gap and last:
             self._apply(self._policy.states_resumed(last.stamp, state.stamp, self._awake - then))
         with self.lock:
             if gap and gap is Gap.EFFORT_KEPT and self._effort is not None:
@@ -178,16 +177,16 @@ class ControllerRunner:
             self._effort = self.controller.step(t, state.q, state.qd)
         return self._effort
 
-    def read_ahead(self) -> None:
-        """Call this once an answer is sent. While goals stream, the next then need not decode."""
+    def work_ahead(self) -> None:
+        """Call this once an answer is sent. The next then need not plan, or decode a goal."""
         if (state := self._state) is None or self.controller.dt > _QUICK_LOOP_S:
             return
-        self._reads_ahead = 0 <= state.stamp - self._policy.goal.stamp < LONGEST_GAP * NANOSECONDS
-        if self._reads_ahead:
-            self._read_goals()
+        self._is_ahead = True
+        self._read_goals()
+        with self.lock:
+            self.controller.plan_ahead()
             if self._goal_is_new and self._goal is not None:
-                with self.lock:
-                    self._take_up(self._goal, state)
+                self._take_up(self._goal, state)
 
     def _admit(self, state: State) -> State:
         """Return `state` with its whole turns, and start afresh if it begins a run."""
