@@ -67,6 +67,7 @@ setup(
             "pin==4.0.0",
             "playwright",
             "pytest",
+            "pytest-xdist",
             *MOTION_PEERS,
             "ruff",
             "ssik",

@@ -31,7 +31,7 @@ _AT_REST = 0.002, 0.02
 _WORTH_A_STRAIGHT_LINE = 1.04  # times the least duration
 _TRIES = 7
 _TOO_SLOW = 1.35  # times the duration with strong motors; past that, stopping first is quicker
-_LEAST_RETURN = 0.7  # Slowing down must lower the usage by at least this power of the time it costs.
+_LEAST_RETURN = 0.7  # Slowing down must lower the usage by this power of the time that it costs.
 _MARGIN = 1.05  # times which a bound is tightened too far, so that few tries are needed
 _HARDEST_BRAKING = 30.0  # times the bound, to stay within a position limit
 

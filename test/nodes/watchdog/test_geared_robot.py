@@ -136,6 +136,9 @@ def test_a_switch_keeps_the_drives_and_the_count_of_turns(cell):
     assert cell.graph.set_parameter("pd_controller", "learn_drives", True).successful
     assert cell.learned_by("pd") == pytest.approx(armature, rel=0.02)
 
+    cell.head_for(target)  # Without its drives pd hunts, and with them it must recover.
+    cell.graph.wait_for(lambda: np.abs(cell.run(0.3)[0] - target).max() < 0.01, "the arm to rest")
+
 
 def test_a_goal_past_a_soft_limit_is_reported_where_it_ends(cell):
     end = [SOFT_LIMIT, cell.plant.q[1]]
