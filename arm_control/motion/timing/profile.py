@@ -102,7 +102,7 @@ def _integrator(dof: int) -> Loop:
 def _piece(state: Reference, start: Any, end: Any, mix: _Mix) -> tuple[Reference, Array]:
     """Return the state at `end`, and the coefficients until then. No phase ends in between."""
     is_under_way = less(start, mix.ends) - less(start, mix.starts)
-    return with_jerk(state, (is_under_way * mix.jerks).sum(axis=1), end - start)
+    return with_jerk(state, np.asarray(is_under_way * mix.jerks).sum(axis=1), end - start)
 
 
 # The rest is traced for one joint, and runs as a batch over the joints.
