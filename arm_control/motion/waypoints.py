@@ -20,6 +20,7 @@ _LONGEST_STEP = 0.01  # s between the knots of the motion
 _AS_NEAR = 0.05  # rad; a leg that is only this much further than the nearest may be the arm's
 _OFF_THE_PATH = 0.2  # rad
 _SPACING = 0.05  # rad between points of the grid, on average
+_TURN_SPACING = 0.05  # the same for the direction; the bounds hold only midway between two points
 _POINTS_PER_PIECE = 6, 48  # the fewest and the most
 
 
@@ -42,7 +43,7 @@ def through_waypoints(
     yield
     curve = _rounded(corners, unit, tolerance - strays)
     yield
-    grid = _grid(np.array(curve.knots))
+    grid = _grid(curve, unit)
     yield
     return (yield from time_scaling.along(Path(curve, grid), bounds, _LONGEST_STEP))
 
@@ -114,10 +115,13 @@ def _rounded(corners: Array, unit: Vector, tolerance: float) -> Spline:
     return Spline(knots[exists], coefficients[exists])
 
 
-def _grid(knots: Vector) -> Vector:
+def _grid(curve: Spline, unit: Vector) -> Vector:
     """Return points in each piece, closest at its ends, where the speed changes most."""
+    knots = curve.knot_array
     spans = np.diff(knots)
-    counts = np.clip(np.ceil(spans / _SPACING), *_POINTS_PER_PIECE).astype(int)
+    turns = 2 * spans * np.linalg.norm(curve.coefficients[:-1, 2] / unit, axis=1)
+    wanted = np.maximum(spans / _SPACING, turns / _TURN_SPACING)
+    counts = np.clip(np.ceil(wanted), *_POINTS_PER_PIECE).astype(int)
     piece = np.repeat(np.arange(len(spans)), counts)
     share = (np.arange(len(piece)) - (counts.cumsum() - counts)[piece]) / counts[piece]
     return np.append(knots[piece] + spans[piece] * share**2 * (3 - 2 * share), knots[-1])

@@ -26,7 +26,7 @@ def from_the_legs(q, corners):
     return max(np.abs(legs - row).max(axis=1).min() for row in q[::10])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 24, 173])  # The last two have the sharpest.
 def test_corners_are_passed_near_without_stopping(seed):
     arm, corners = arm_named("panda"), np.vstack([START, zigzag(seed)])
     spline = through(corners[1:])

@@ -20,11 +20,12 @@ from arm_control.motion.timing.bounds import Bounds, effort_rates, load_kernel
 from arm_control.motion.timing.path_speed import Path, quickest_speeds
 from arm_control.stepwise import Stepwise
 
-_SHORTEST_STEP, _STEPS = 0.002, 200  # s between knots, and how many there are where that allows
+_SHORTEST_STEP, _STEPS = 0.001, 440  # s between knots, and how many there are where that allows
 _MOST_STEPS = 200_000
 _ROWS_AT_ONCE = 512
 _FEW_POINTS = 100
 _LEVELS = np.linspace(1, 0.3, 36) ** 2  # shares of the peak of ṡ²
+_SHALLOW = 0.5  # of the peak of ṡ
 _TOLERANCE = 1.03  # times an allowance of effort
 
 
@@ -40,11 +41,15 @@ def along(
     """Return the quickest motion along a path, from rest at time zero to rest."""
     speeds = yield from quickest_speeds(arm, path, bounds, armature)
     yield
+    timings = [(path, speeds)]
     if len(speeds) < _FEW_POINTS:
-        path, speeds = _with_a_coast(path, speeds, bounds.jerk)
-    samples, step = yield from _sampled(path, speeds, longest_step)
-    points = yield from _averaged(samples, step, bounds.jerk)
-    yield
+        timings = [_with_a_coast(path, each, bounds.jerk) for each in _without_dips(speeds)]
+    tried = []
+    for timing in timings:
+        samples, step = yield from _sampled(*timing, longest_step)
+        tried.append(((yield from _averaged(samples, step, bounds.jerk)), step))
+        yield
+    points, step = min(tried, key=lambda each: len(each[0]) * each[1])
     for _ in range(4):  # The grid and the average are not exact.
         excess = yield from _excess(arm, points, step, bounds, armature)
         if excess <= 1:
@@ -66,6 +71,17 @@ def along(
 
 def _chunks(count: int) -> Iterator[slice]:
     return (slice(k, min(k + _ROWS_AT_ONCE, count)) for k in range(0, count, _ROWS_AT_ONCE))
+
+
+def _without_dips(speeds: Vector) -> list[Vector]:
+    """Return the speeds, and if they dip a little, the same held down to the dip.
+
+    Braking that turns straight into speeding up needs twice the window, which may cost more.
+    """
+    inner = speeds[1:-1]
+    dips = inner[(inner < speeds[:-2] * (1 - 1e-6)) & (inner < speeds[2:] * (1 - 1e-6))]
+    dips = dips[dips > _SHALLOW * speeds.max()]
+    return [speeds, np.minimum(speeds, dips.min())] if dips.size else [speeds]
 
 
 def _with_a_coast(path: Path, speeds: Vector, jerk: Vector) -> tuple[Path, Vector]:

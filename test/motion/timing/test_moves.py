@@ -83,6 +83,18 @@ def test_where_effort_binds_a_move_is_nearly_as_quick_as_toppras(name):
     assert min(ratios) > 1 and max(ratios) < 1.15
 
 
+def test_a_dip_in_the_speed_that_effort_allows_does_not_double_the_rise_time():
+    pytest.importorskip("toppra")
+    arm, rest = arm_named("panda"), np.zeros(7)
+    limits = arm.limits._replace(effort=0.45 * arm.limits.effort)
+    start = np.array([-0.8359, -0.2991, -0.8065, -2.1271, 0.3185, 2.4622, 1.3191])
+    end = np.array([-0.1856, -0.3361, -0.1911, -1.7816, -0.2626, 2.2556, 1.1003])
+    spline = plan_motion(arm, limits, start, rest, rest, JointGoal(end))
+    assert_within_bounds(each_ms(spline), limits)
+    least = PEERS.toppra_duration(arm, limits, np.array([start, end]))
+    assert 0 < spline.end - least < 1.6 * PEERS.RISE_TIME
+
+
 def test_from_rest_the_joints_go_in_a_straight_line_and_they_stop_on_it():
     arm, start = arm_named("panda"), READY["panda"]
     way = np.array([0.9, 0.3, -0.6, 0.4, 1.0, -0.2, 0.0])
