@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable
 from typing import TypeAlias
@@ -39,6 +40,8 @@ class Planner:
         spline: The reference that is being followed.
         blend: How it was led into the last timed trajectory.
         is_searching: Whether it is looking for the joint positions of a target.
+        detour_until: When the way round poses that the motors cannot hold is behind it. Infinite
+            while it looks for one.
         shortest_turn: Whether a continuous joint goes the short way round.
         task_rows: The axes of a tip goal that count, as rows of the Jacobian. None is all.
         tip_speeds: The limits along a line.
@@ -50,7 +53,7 @@ class Planner:
 
     def __init__(self, arm: Arm, time_scaling: TimeScaling, seed: int) -> None:
         self._arm, self._time_scaling, self._seed = arm, time_scaling, seed
-        self.t, self.is_searching = 0.0, False
+        self.t, self.is_searching, self.detour_until = 0.0, False, -math.inf
         self.blend: Blend | None = None
         self.shortest_turn = True
         self.task_rows: list[int] | None = None
@@ -133,10 +136,12 @@ class Planner:
         """Come to rest at joint positions, by a way on which the motors can bear the arm."""
         via, scaling = None, self._time_scaling
         if scaling.gravity_load(self.now().q, target) > _HEAVY:
+            self.detour_until = math.inf
             via, load = yield from self._lightest_way(self.now().q, target)
             if load > 1 and self.swing_planner:
                 self.is_searching = False
                 if (yield from self._swing(self.swing_planner, target)):
+                    self.detour_until = self.spline.end
                     return
             if load > 1:
                 warnings.warn(
@@ -146,6 +151,7 @@ class Planner:
                     stacklevel=2,
                 )
         self.spline = scaling.move(self.t, self.now(), target if via is None else via)
+        self.detour_until = -math.inf if via is None else self.spline.end
         if via is not None:
             yield
             self._then(scaling.move(0.0, Reference.at_rest(via), target))

@@ -92,7 +92,9 @@ class ReferenceGenerator:
     @property
     def goal_continues(self) -> bool:
         """Whether a new goal is only the last one again, or the next sample of a stream."""
-        return self._has_reference and self._streams.is_continued_by(self.goal)
+        return self._has_reference and (
+            self._streams.is_continued_by(self.goal) or self._waits_for_detour()
+        )
 
     @property
     def arrival_time(self) -> float:
@@ -151,6 +153,7 @@ class ReferenceGenerator:
     def drop_reference(self) -> None:
         """Drop the reference, so that the next tick plans from the measured state."""
         self._has_reference = self.planner.is_searching = self._is_ahead = False
+        self.planner.detour_until = -math.inf
         self._job: Job | None = None
         self._line = None
 
@@ -202,7 +205,17 @@ class ReferenceGenerator:
 
     def _goal_waits(self) -> bool:
         """A stream of tip goals must not keep the search from ever finishing."""
-        return self.planner.is_searching and isinstance(self.goal, (PointGoal, PoseGoal))
+        is_tips = isinstance(self.goal, (PointGoal, PoseGoal))
+        return (self.planner.is_searching and is_tips) or self._waits_for_detour()
+
+    def _waits_for_detour(self) -> bool:
+        """A stream would keep the way round from being found, and is tracked straight across."""
+        goal, streams = self.goal, self._streams
+        return (
+            self.planner.t < self.planner.detour_until
+            and streams.is_near(goal)
+            and not is_repeat(goal, streams.last.goal)
+        )
 
     def _work(self, restarted: bool) -> None:
         planner, streams = self.planner, self._streams
@@ -235,7 +248,7 @@ class ReferenceGenerator:
         planned = None if self._job else planner.spline.destination
         order = streams.take(Taken(self._taken_at, goal), planned)
         if streams.is_steering:
-            self._job = None
+            self._job, planner.detour_until = None, -math.inf
         else:
             is_chunk = was_under_way and is_fresh and isinstance(last, TrajectoryGoal)
             self._begin(order, Overlap(t - before, planner.blend) if is_chunk else None)
@@ -243,8 +256,10 @@ class ReferenceGenerator:
 
     def _begin(self, order: Order, overlap: Overlap | None = None) -> None:
         planner, start = self.planner, self._taken_at
+        if self._line:  # Its braking has begun already, whenever the job takes its first step.
+            planner.spline = self._line[0]
         self._job = Job(self._plan, order, planner.spline, start, self._line, overlap)
-        self._line, planner.is_searching = None, False
+        self._line, planner.is_searching, planner.detour_until = None, False, -math.inf
 
     def _set_time(self, t: float) -> None:
         self.planner.t = t

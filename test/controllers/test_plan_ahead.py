@@ -70,3 +70,18 @@ def test_a_step_leaves_its_planning_until_after_it_and_none_is_lost(then):
     else:
         controller.plan_ahead()
     np.testing.assert_allclose(controller.reference(10.0).q, arm.home + 0.3)
+
+
+def test_a_line_that_interrupts_a_move_brakes_from_the_same_step():
+    arm, speeds = arm_named("three_link"), []
+    for plans_ahead in (True, False):
+        controller, plant = make_controller("pd", arm, dt=0.01), Plant(arm, dt=0.01)
+        controller.set_goal(JointGoal(arm.home + 0.3))
+        for tick in range(11):
+            if tick == 10:
+                controller.set_goal(LineGoal(arm.pose(arm.home + 0.1)))
+            plant.step(controller.step(plant.t, plant.q, plant.qd))
+            if plans_ahead:
+                controller.plan_ahead()
+        speeds.append(plant.qd)
+    np.testing.assert_allclose(*speeds, atol=1e-9)

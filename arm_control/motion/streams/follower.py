@@ -73,8 +73,11 @@ class StreamFollower:
         """Say whether a goal would be the last one again, or the next sample of a stream."""
         if isinstance(goal, TwistGoal):
             return self._jog is not None
-        is_next = self.is_steering and distance(self._arm, goal, self.last.goal) <= _NEXT_SAMPLE
-        return is_next or is_repeat(goal, self.last.goal)
+        return (self.is_steering and self.is_near(goal)) or is_repeat(goal, self.last.goal)
+
+    def is_near(self, goal: Goal | None) -> bool:
+        """Say whether a goal is of the last one's kind, and near enough to be its next sample."""
+        return distance(self._arm, goal, self.last.goal) <= _NEXT_SAMPLE
 
     def take(self, new: Taken, planned: Vector | None) -> Order:
         """Take up a goal. `planned` is where the last one leads, if that is known yet."""
@@ -139,11 +142,15 @@ class StreamFollower:
         point = self._planner.on_arms_turn(goal, start)
         due, q = start + float(point.times[0]), point.positions[0]
         qd = None if point.velocities is None else point.velocities[0]
+        if due > (max(t, self._stream.due) if self._stream else t) + LONGEST_GAP:
+            # It is no sample, and the next ones must not wait behind it.
+            self._stream, self.is_steering = None, False
+            return goal
         if self._stream:
             self._stream.add(due, q, qd)
         else:
             is_near = joint_distance(self._arm, q, now.q) <= _NEXT_SAMPLE
-            if due > t + LONGEST_GAP or not (is_near and (follows or due <= t + _SERVO_PERIOD)):
+            if not (is_near and (follows or due <= t + _SERVO_PERIOD)):
                 return goal
             self._stream = JointStream(self._arm, self._time_scaling, due, q, qd, timed=True)
         self.is_steering = True

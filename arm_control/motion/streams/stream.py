@@ -45,6 +45,7 @@ class JointStream(Tracking):
 
     Attributes:
         last: The newest sample.
+        due: Its time.
     """
 
     def __init__(
@@ -60,14 +61,14 @@ class JointStream(Tracking):
         self._estimator, self._is_timed = TargetEstimator(t, q, timed), timed
         self._waiting: collections.deque[tuple[float, Vector, Vector | None]] = collections.deque()
         self._estimator.restart(q, qd)
-        self.last, self._has_news = q, True
+        self.last, self.due, self._has_news = q, t, True
 
     def add(self, t: float, q: Vector, qd: Vector | None = None) -> None:
         """Take in the sample for time t."""
         while self._waiting and self._waiting[-1][0] >= t:  # It overrules those.
             self._waiting.pop()
         self._waiting.append((t, q, qd))
-        self.last = q
+        self.last, self.due = q, t
 
     def update(self, t: float, now: Reference, anyway: bool = False) -> Spline | None:
         """Return the motion from `now` on, if there is news or it is asked for `anyway`."""

@@ -10,6 +10,7 @@ from support.loops import arm_named
 from support.motions import READY, assert_within_bounds, driven, moved, planned
 
 from arm_control import (
+    Arm,
     ArmControlWarning,
     JointGoal,
     PointGoal,
@@ -198,3 +199,23 @@ def test_a_copy_that_is_made_in_mid_stream_carries_on_alike(clone):
     driven(*pair, goals[:10], 0.2)
     twin = driven(*map(clone, pair), goals[10:], 0.6)
     np.testing.assert_array_equal(twin.u, driven(*pair, goals[10:], 0.6).u)
+
+
+@pytest.mark.parametrize("ahead", [0.5, 5.0])
+def test_one_point_that_is_stamped_far_ahead_does_not_derail_a_servos_stream(ahead):
+    def point(k):
+        start = k / 50 + ahead * (k == 15)
+        return TrajectoryGoal([0.02], [START + 0.006 * (k + 1) * FIRST], [0.3 * FIRST], start=start)
+
+    path = planned(arm_named("panda"), START, [(k / 50, point(k)) for k in range(50)], 1.0)
+    np.testing.assert_allclose(path.q[200:, 0] - START[0], 3e-4 * np.arange(200, 1000), atol=0.01)
+
+
+@pytest.mark.parametrize("rate", [30, 200])
+def test_a_stream_that_begins_beyond_poses_too_heavy_to_hold_leads_around_them(rate):
+    arm = Arm.from_urdf("two_link", "tip")
+    limits = arm.limits._replace(effort=abs(arm.gravity_torque([0, 0])) * [0.95, 2])
+    goals = [(t, JointGoal([1.2 + 0.01 * t, 0.0])) for t in np.arange(0, 6, 1 / rate)]
+    path = planned(arm, np.array([-1.2, 0.0]), goals, 6.0, limits)
+    assert (abs(arm.gravity_torque(path.q)) <= limits.effort).all()
+    np.testing.assert_allclose(path.q[-1], [1.26, 0.0], atol=2e-3)
