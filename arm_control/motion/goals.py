@@ -183,8 +183,9 @@ class TrajectoryGoal:
 
     With `times`, the path between points is linear, cubic with `velocities`, and quintic with
     `accelerations` too. It is followed as given, whatever its accelerations, after a blend from
-    where the arm is, and is held back where it would pass a limit on position or speed. A point
-    that repeats the time and the values of the one before is dropped.
+    where the arm is, and is held back where it would pass a limit on position or speed. If the
+    points themselves pass a speed limit, by 1% to 10%, all of it is slowed down by that much.
+    A point that repeats the time and the values of the one before is dropped.
 
     Three or more positions alone, all within 0.15 s of the next, are samples of a smooth motion.
     They are joined by a curve, which brakes for the last point. A trajectory that replaces one

@@ -169,7 +169,7 @@ class Planner:
             return False
         if swing := (yield from planner(rest, target, scaling.armature)):
             start = max(self.t, self.spline.end)
-            yield from follow(self._arm, scaling, self, swing, start, None)
+            yield from follow(self._arm, scaling, self, swing, start, None, is_swing=True)
         return swing is not None
 
     def _lightest_way(self, start: Vector, end: Vector) -> Stepwise[tuple[Vector | None, float]]:

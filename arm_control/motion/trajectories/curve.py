@@ -79,6 +79,18 @@ def curve_through(
     )
 
 
+def slowed(curve: Curve, by: float, t: float) -> Curve:
+    """Return the same path, on which all that comes after time t takes `by` times as long."""
+    spline, (q, qd, qdd) = curve.spline, curve.first
+    pivot, powers = max(t, spline.knots[0]), by ** np.arange(TERMS)[:, None]
+    return curve._replace(
+        spline=Spline(pivot + by * (spline.knot_array - pivot), spline.coefficients / powers),
+        first=Reference(q, qd / by, qdd / by**2),
+        last_velocity=curve.last_velocity / by,
+        stated=curve.stated._replace(speed=curve.stated.speed / by),
+    )
+
+
 def _stated(times: Vector, tables: list[Array]) -> Envelope:
     q = tables[0]
     speeds = np.concatenate([(q[1:] - q[:-1]) / (times[1:] - times[:-1])[:, None], *tables[1:2]])

@@ -116,7 +116,7 @@ def test_a_plan_right_at_the_limits_is_followed_within_them(planner, step, table
     stated = np.abs(given[1] / LIMITS.velocity).max()
     assert stated > 0.99
     spline, path = followed(TrajectoryGoal(times, *given[:tables]), start)
-    assert np.abs(path.qd / LIMITS.velocity).max() < max(stated, 1) + 0.002
+    assert np.abs(path.qd / LIMITS.velocity).max() < 1.002
     assert path.q[:, 0].max() < LIMITS.upper[0] + 2e-5
     np.testing.assert_allclose(spline.sample(times).q, given[0], atol=0.005)
     assert spline.end < duration + 0.2

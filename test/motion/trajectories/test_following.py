@@ -198,3 +198,22 @@ def test_holding_a_trajectory_back_for_too_long_drops_it(monkeypatch):
     with pytest.warns(ArmControlWarning, match="held back at a limit.*The arm holds"):
         path = ticks({0: goal}, 300)
     assert np.abs(path.q - ARM.home).max() < 0.1 and not path.qd[-1].any()
+
+
+@pytest.mark.parametrize("tables", [1, 2, 3])
+@pytest.mark.parametrize("count", [41, 801])
+def test_points_a_little_too_quick_are_slowed_to_the_limit_on_their_path(count, tables):
+    way = np.array([1.0, 0.5, 0, 0, 0, 0, 0])
+    pace = 2 * 1.08 * LIMITS.velocity[0] / 2.0  # rad/s, of a half wave that is 2 rad long
+    phase = np.linspace(0, np.pi, count)[:, None]
+    start = ARM.home - way
+    given = start + way * (1 - np.cos(phase)), way * pace * np.sin(phase)
+    given += (way * pace**2 * np.cos(phase),)
+    goal = TrajectoryGoal(phase[:, 0] / pace, *given[:tables])
+    with pytest.warns(ArmControlWarning, match="speed limit by 8%, so it is slowed"):
+        spline = plan_motion(ARM, LIMITS, start, REST, REST, goal)
+    path = spline.sample(np.arange(0, spline.end + 2 * DT, DT))
+    assert_within(path)
+    assert spline.end == pytest.approx(1.08 * goal.times[-1], abs=0.05)
+    np.testing.assert_allclose(path.q - start, (path.q - start)[:, :1] * way, atol=2e-3)
+    np.testing.assert_allclose(path.q[-1], start + 2 * way, atol=1e-9)
