@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -62,6 +62,18 @@ class Planner:
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"swing_planner": None}  # Its owner sets it again.
+
+    def inputs(self) -> tuple[Any, ...]:
+        """Return all that a plan reads, and that may change between two of its steps."""
+        scaling = self._time_scaling
+        ours = self.shortest_turn, self.task_rows, self.tip_speeds, self.corner_tolerance
+        return self.t, ours, (scaling.limits, scaling.bounds, scaling.armature)
+
+    def set_inputs(self, inputs: tuple[Any, ...]) -> None:
+        """Go back to what `inputs` returned."""
+        scaling = self._time_scaling
+        self.t, ours, (scaling.limits, scaling.bounds, scaling.armature) = inputs
+        self.shortest_turn, self.task_rows, self.tip_speeds, self.corner_tolerance = ours
 
     def now(self) -> Reference:
         """Return the reference's present state."""

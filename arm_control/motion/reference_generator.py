@@ -221,7 +221,7 @@ class ReferenceGenerator:
         planner, streams = self.planner, self._streams
         if streams.is_live and (order := streams.steer(restarted)) is not None:
             self._begin(order)
-        if self._job and self._job.advance(self._set_time, planner.t):
+        if self._job and self._job.advance(planner.set_inputs, planner.inputs()):
             self._job, planner.is_searching = None, False
             self._due = None if self.goal_is_new else planner.spline.end
 
@@ -260,9 +260,6 @@ class ReferenceGenerator:
             planner.spline = self._line[0]
         self._job = Job(self._plan, order, planner.spline, start, self._line, overlap)
         self._line, planner.is_searching, planner.detour_until = None, False, -math.inf
-
-    def _set_time(self, t: float) -> None:
-        self.planner.t = t
 
     def _plan(
         self,

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from support.loops import arm_named
@@ -88,3 +90,18 @@ def test_a_round_trip_that_is_planned_again_goes_on_from_where_it_is(when, event
     ways = np.vstack([before, driven(controller, plant, [], 2.5).q]) - START
     assert np.abs(np.diff(ways[:, [0, 2]], axis=0)).sum(axis=0) == pytest.approx([2, 2], abs=0.15)
     np.testing.assert_allclose(ways[-1], 0, atol=1e-3)
+
+
+@pytest.mark.parametrize("change", [{"acceleration_limit": 3.0}, {"corner_tolerance": 0.005}])
+def test_a_copy_carries_on_alike_though_a_parameter_changed_while_they_were_timed(change):
+    arm = arm_named("three_link")
+    controller, rest = make_controller("pd", arm), np.zeros(3)
+    controller.set_goal(TrajectoryGoal(None, [arm.home + 0.3, arm.home + [0.5, 0.0, 0.0]]))
+    for k in range(2):
+        controller.step(k / 1000, arm.home, rest)
+    controller.set_params(**change)
+    twin = copy.copy(controller)
+    for k in range(2, 40):
+        state = k / 1000, arm.home, rest
+        np.testing.assert_array_equal(twin.step(*state), controller.step(*state))
+    assert twin.arrival_time == controller.arrival_time < np.inf
