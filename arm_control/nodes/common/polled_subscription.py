@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.waitable import NumberOfEntities, Waitable
 
 
 class _NeverExecuted(ReentrantCallbackGroup):
@@ -44,10 +45,12 @@ class PolledSubscription:
             messages.append(taken[0])
         return messages
 
-    def take_timed(self) -> list[tuple[Any, int]]:
-        """Return the same, each with the wall time in ns at which it was sent, or zero."""
-        messages = []
-        while taken := self.handle.take_message(self._message_type, False):
+    def take_timed(self, most: float = math.inf) -> list[tuple[Any, int]]:
+        """Return at `most` so many, each with the wall time in ns at which it was sent, or zero."""
+        messages: list[tuple[Any, int]] = []
+        while len(messages) < most and (
+            taken := self.handle.take_message(self._message_type, False)
+        ):
             messages.append((taken[0], taken[1]["source_timestamp"]))
         return messages
 
@@ -56,35 +59,74 @@ class PolledSubscription:
         self._node.destroy_subscription(self._subscription)
 
 
-class BatchedSubscription:
-    """A subscription whose callback gets all the waiting messages at once, oldest first.
+class Inbox(Waitable):
+    """Subscriptions whose one callback gets all the waiting messages, in the order they were sent.
 
-    So a quick stream builds no backlog. The callback runs at most once in `period` seconds, which
-    must be short: the executor sleeps through what is left of it.
+    So a quick stream builds no backlog, and a message does not overtake one on another topic.
+
+    Args:
+        node: Its executor runs the callback.
+        topics: The message type of each.
+        callback: Takes a list of topics with their messages, oldest first.
+        qos: That of every topic.
+        period: The least time between two callbacks, in s. It must be short: the executor sleeps
+            through what is left of it.
     """
 
     def __init__(
         self,
         node: Node,
-        message_type: type,
-        topic: str,
-        callback: Callable[[list[Any]], None],
+        topics: Mapping[str, type],
+        callback: Callable[[list[tuple[str, Any]]], None],
         qos: QoSProfile,
         period: float,
     ) -> None:
-        self._message_type, self._callback, self._period = message_type, callback, period
+        super().__init__(node.default_callback_group)
+        self._subscriptions = {
+            topic: PolledSubscription(node, kind, topic, qos) for topic, kind in topics.items()
+        }
+        self._callback, self._depth, self._period = callback, qos.depth, period
         self._next = -math.inf
-        self._handle = node.create_subscription(message_type, topic, self._on_first, qos).handle
-        self._depth = qos.depth
+        self._indices: list[int] = []
+        node.add_waitable(self)
 
-    def _on_first(self, first: Any) -> None:
+    def __enter__(self) -> None:
+        """Do nothing: the subscriptions last as long as the node."""
+
+    def __exit__(self, *_: object) -> None:
+        """Do nothing."""
+
+    def get_num_entities(self) -> NumberOfEntities:
+        """Tell the executor how much room to make in its wait set."""
+        return NumberOfEntities(num_subs=len(self._subscriptions))
+
+    def add_to_wait_set(self, wait_set: Any) -> None:
+        """Have the executor wake for any of the topics."""
+        self._indices = [
+            wait_set.add_subscription(each.handle) for each in self._subscriptions.values()
+        ]
+
+    def is_ready(self, wait_set: Any) -> bool:
+        """Tell whether a message waits."""
+        return any(wait_set.is_ready("subscription", index) for index in self._indices)
+
+    def take_data(self) -> list[tuple[str, Any]]:
+        """Take the messages in rounds, as one may come on a topic that has just been read."""
         if (early := self._next - time.monotonic()) > 0:
             time.sleep(early)
-        self._next, messages = time.monotonic() + self._period, [first]
-        for _ in range(self._depth):  # They may come as quickly as they are taken.
-            if not (taken := self._handle.take_message(self._message_type, False)):
+        self._next = time.monotonic() + self._period
+        messages: list[tuple[int, str, Any]] = []
+        for _ in range(self._depth + 1):  # They may come as quickly as they are taken.
+            count = len(messages)
+            for topic, subscription in self._subscriptions.items():
+                messages += [(sent, topic, each) for each, sent in subscription.take_timed(most=1)]
+            if len(messages) == count:
                 break
-            messages.append(taken[0])
+        messages.sort(key=lambda each: each[0])
+        return [(topic, message) for _, topic, message in messages]
+
+    async def execute(self, messages: list[tuple[str, Any]]) -> None:
+        """Pass on what `take_data` has returned."""
         self._callback(messages)
 
 

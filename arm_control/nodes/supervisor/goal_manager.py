@@ -26,7 +26,7 @@ from arm_control.nodes.common.goal_messages import (
     goal_header,
     to_goal_message,
 )
-from arm_control.nodes.common.polled_subscription import BatchedSubscription
+from arm_control.nodes.common.polled_subscription import Inbox
 from arm_control.nodes.common.throttled_log import ThrottledLog
 from arm_control.nodes.supervisor.plant_monitor import PlantMonitor
 from arm_control.nodes.supervisor.request_reader import RequestReader
@@ -81,9 +81,7 @@ class GoalManager:
         arm.inverse_kinematics(arm.pose(arm.home), arm.home)  # Compile now, not at the first goal.
         prepare_lines(arm)
         piece_kernels(arm.dof)
-        for topic, kind in GOAL_TOPICS.items():
-            callback = functools.partial(self._on_messages, topic)
-            BatchedSubscription(node, kind, topic, callback, qos.RELIABLE, _SHORTEST_PERIOD_S)
+        Inbox(node, GOAL_TOPICS, self._on_messages, qos.RELIABLE, _SHORTEST_PERIOD_S)
 
     @property
     def note(self) -> str:
@@ -142,16 +140,16 @@ class GoalManager:
             return self.note or "The arm was told to hold."
         return "A newer goal took its place."
 
-    def _on_messages(self, topic: str, messages: list[Request]) -> None:
+    def _on_messages(self, messages: list[tuple[str, Request]]) -> None:
         """Submit the newest that is valid: it would replace the others at once."""
-        if topic == "target_twist":
-            if self.plant.was_unwatched:  # They may have waited for any time.
-                return
-        elif self.plant.sample() is None:  # Nodes start in any order.
-            self._early = functools.partial(self._on_messages, topic, messages)
+        lasting = [(topic, message) for topic, message in messages if topic != "target_twist"]
+        if lasting and self.plant.sample() is None:  # Nodes start in any order.
+            self._early = functools.partial(self._on_messages, lasting)
             return
+        if self.plant.was_unwatched:  # A twist may have waited for any time.
+            messages = lasting
         refusals = []
-        for message in reversed(messages):
+        for topic, message in reversed(messages):
             try:
                 self.submit(topic, message, snap=True)
                 break

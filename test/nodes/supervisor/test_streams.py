@@ -148,6 +148,26 @@ def test_a_twist_that_waited_for_a_frozen_supervisor_is_lost(probe):
     assert stays_put(probe, 0.3)
 
 
+@pytest.mark.parametrize("last", [Goal.POINT, Goal.JOINT])
+def test_of_goals_that_wait_on_two_topics_the_last_one_sent_stands(probe, last):
+    """As when a client ends a stream, and at once sends a goal of another kind."""
+    supervisor = probe.graph.processes["supervisor"]
+    requests = [
+        ("target_point", PointStamped(point=to_point(probe.tip()))),
+        ("joint_trajectory", trajectory(probe.arm.joint_names, (0, probe.q()))),
+    ]
+    for topic, message in requests:  # So that both topics are connected.
+        probe.send(topic, message)
+    count = len(probe.goals)
+    supervisor.send_signal(signal.SIGSTOP)
+    for topic, message in requests if last == Goal.JOINT else reversed(requests):
+        probe.graph.publish(topic, message)
+    supervisor.send_signal(signal.SIGCONT)
+    probe.graph.wait_for(lambda: len(probe.goals) > count, "a goal")
+    probe.run_for(0.1)
+    assert probe.goals[-1].kind == last
+
+
 def servo_point(position, seconds, velocity=None):
     return JointTrajectoryPoint(
         positions=[position],
