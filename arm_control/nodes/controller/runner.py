@@ -181,7 +181,8 @@ class ControllerRunner:
         """Call this once an answer is sent. The next then need not plan, or decode a goal."""
         if (state := self._state) is None or self.controller.dt > _QUICK_LOOP_S:
             return
-        self._is_ahead = True
+        # A plant may be paused at a run's first state. A goal sent then is due at the very next.
+        self._is_ahead = state.stamp != self._clock.origin
         self._read_goals()
         with self.lock:
             self.controller.plan_ahead()
