@@ -244,7 +244,7 @@ class ReferenceGenerator:
             return bool(restarts)
         if self._due is not None and isinstance(goal, TrajectoryGoal) and goal.times is None:
             share = (t - self._taken_at) / max(self._due - self._taken_at, 1e-9)
-            goal = remaining_waypoints(self._arm, goal, planner.now().q, share)
+            goal = remaining_waypoints(self._arm, goal, *planner.now()[:2], share)
         planned = None if self._job else planner.spline.destination
         order = streams.take(Taken(self._taken_at, goal), planned)
         if streams.is_steering:

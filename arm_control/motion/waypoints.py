@@ -19,8 +19,11 @@ _SAME_PLACE = 1e-7  # rad
 _LONGEST_STEP = 0.01  # s between the knots of the motion
 _AS_NEAR = 0.05  # rad; a leg that is only this much further than the nearest may be the arm's
 _OFF_THE_PATH = 0.2  # rad
+_MOVING = 0.1  # rad/s
+_ALIGNED = 0.2  # the least cosine between a leg and the velocity of an arm that is on it
+_TOO_SOON = 0.5  # by which the share of the way cannot be ahead of the share of the time
 _SPACING = 0.05  # rad between points of the grid, on average
-_TURN_SPACING = 0.05  # the same for the direction; the bounds hold only midway between two points
+_TURN_SPACING = 0.05  # the same for the direction
 _POINTS_PER_PIECE = 6, 48  # the fewest and the most
 
 
@@ -48,11 +51,13 @@ def through_waypoints(
     return (yield from time_scaling.along(Path(curve, grid), bounds, _LONGEST_STEP))
 
 
-def remaining_waypoints(arm: Arm, goal: TrajectoryGoal, q: Vector, share: float) -> TrajectoryGoal:
+def remaining_waypoints(
+    arm: Arm, goal: TrajectoryGoal, q: Vector, qd: Vector, share: float
+) -> TrajectoryGoal:
     """Return the waypoints of `goal` that the arm at `q` has yet to pass.
 
-    `share` is how much of the time that was planned for them has gone by. It tells apart the legs
-    of a path that comes by the same place twice.
+    `share` is how much of the time that was planned for them has gone by. That and the speeds `qd`
+    tell apart the legs of a path that comes by the same place twice.
     """
     points = goal.positions
     if len(points) == 1:
@@ -64,6 +69,8 @@ def remaining_waypoints(arm: Arm, goal: TrajectoryGoal, q: Vector, share: float)
     lengths = np.linalg.norm(steps, axis=1) + 1e-12
     along = np.clip((offsets * steps).sum(axis=1) / lengths**2, 0.0, 1.0)
     distances = np.linalg.norm(offsets - along[:, None] * steps, axis=1)
+    if (speed := np.linalg.norm(qd / arm.joint_scale)) > _MOVING:
+        distances[steps @ (qd / arm.joint_scale) < _ALIGNED * lengths * speed] = np.inf
     if distances.min() > _OFF_THE_PATH:  # It has yet to reach the first, or has left the last.
         return goal if share < 1 else TrajectoryGoal(None, points[-1:])
     # Each pass is a run of near legs, and counts by the nearest of them.
@@ -72,7 +79,10 @@ def remaining_waypoints(arm: Arm, goal: TrajectoryGoal, q: Vector, share: float)
     passes = np.split(near, np.flatnonzero((np.diff(near) > 1) | turns_back) + 1)
     legs = np.array([each[distances[each].argmin()] for each in passes])
     shares = (lengths.cumsum() - (1 - along) * lengths)[legs] / lengths.sum()
-    return TrajectoryGoal(None, points[legs[np.abs(shares - share).argmin()] + 1 :])
+    best = np.abs(shares - share).argmin()
+    if shares[best] > share + _TOO_SOON:  # It is on its way to the first, and passes a later leg.
+        return goal
+    return TrajectoryGoal(None, points[legs[best] + 1 :])
 
 
 def _corners(points: Array, unit: Vector) -> Array:

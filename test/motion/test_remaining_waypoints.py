@@ -27,5 +27,21 @@ DENSE = np.linspace([0, 0], [1, 0], 101)
 )
 def test_it_goes_on_from_the_leg_that_the_arm_is_on(points, q, share, passed):
     goal = TrajectoryGoal(None, points)
-    left = remaining_waypoints(arm_named("two_link"), goal, np.array(q, float), share)
+    left = remaining_waypoints(arm_named("two_link"), goal, np.array(q, float), np.zeros(2), share)
+    np.testing.assert_array_equal(left.positions, points[passed:])
+
+
+@pytest.mark.parametrize(
+    ("points", "q", "qd", "share", "passed"),
+    [
+        ([*LAP[1:], [0, 0]], [0.01, 0], [0, 0], 0.01, 0),
+        ([*LAP[1:], [0, 0]], [0.1, 0], [1, 0], 0.05, 0),
+        (THERE_AND_BACK[1:], [0.7, 0], [1, 0], 0.35, 0),
+        (THERE_AND_BACK[1:], [0.7, 0], [-1, 0], 0.65, 1),
+        (LAP, [0.99, 0.02], [0.5, 0.7], 0.35, 2),
+    ],
+)
+def test_the_way_to_the_first_point_is_not_taken_for_a_later_leg(points, q, qd, share, passed):
+    goal = TrajectoryGoal(None, points)
+    left = remaining_waypoints(arm_named("two_link"), goal, *np.array([q, qd], float), share)
     np.testing.assert_array_equal(left.positions, points[passed:])

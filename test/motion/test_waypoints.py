@@ -28,6 +28,12 @@ def from_the_legs(q, corners):
     return max(np.abs(legs - row).max(axis=1).min() for row in q[::10])
 
 
+@pytest.mark.parametrize("far", [0.1, 0.2, 0.5])
+def test_a_path_that_turns_back_comes_within_the_tolerance_of_its_turn(far):
+    path = each_ms(through(START + np.outer([far, 0, far / 2], np.eye(7)[0])))
+    assert far - 0.03 < (path.q - START).max() <= far
+
+
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 24, 173])  # The last two have the sharpest.
 def test_corners_are_passed_near_without_stopping(seed):
     arm, corners = arm_named("panda"), np.vstack([START, zigzag(seed)])

@@ -100,7 +100,7 @@ def path_kernels(arm: Arm) -> _Kernels:
 
 @functools.cache
 def _passes(dof: int) -> tuple[Loop, Loop]:
-    interval = record(_Interval, 2 * dof, length=(), top_speed=())
+    interval = record(_Interval, 3 * dof, length=(), top_speed=())
     reach = Kernel(_reach, {"speed": (), "interval": interval})
     back = Kernel(functools.partial(_back, reach), {"end": (), "interval": interval})
     on = Kernel(_on, {"speed": (), "interval": interval, "top": ()})
@@ -113,19 +113,25 @@ def _passes(dof: int) -> tuple[Loop, Loop]:
 def _interval(
     arm: Arm, midway: Reference, length: Any, top_speed: Any, bounds: Bounds, armature: Vector
 ) -> _Interval:
-    """Return the bounds as they are in the middle of an interval. `midway` has q, q′ and q″."""
+    """Bound the effort in an interval's middle, where `midway` has q, q′ and q″, and q̈ at its ends.
+
+    In the middle, q̈ would leave s̈ free where a joint turns back, and it would chatter there.
+    """
     q, slope, bend = midway
     weight = arm.gravity_torque(q)
     most = abs(weight) + allowance(weight, bounds.effort)
     inertial = arm.inverse_dynamics(q, 0 * q, slope) - weight + armature * slope
     turning = arm.inverse_dynamics(q, slope, bend) - weight + armature * bend
     drag, rising = arm.damping * slope, less(0.0, slope)
-    low = np.concatenate([-most - weight, -where(rising, bounds.deceleration, bounds.acceleration)])
-    high = np.concatenate([most - weight, where(rising, bounds.acceleration, bounds.deceleration)])
+    down = where(rising, bounds.deceleration, bounds.acceleration)
+    up = where(rising, bounds.acceleration, bounds.deceleration)
+    low = np.concatenate([-most - weight, -down, -down])
+    high = np.concatenate([most - weight, up, up])
 
-    # By the middle, ṡ² has grown by s̈ times the length.
-    per_square = np.concatenate([turning, bend])
-    per_push = np.concatenate([inertial, slope]) + per_square * length
+    # By the middle, ṡ² has grown by s̈ times the length, and by the end twice that.
+    per_square = np.concatenate([turning, bend, bend])
+    at_ends = [slope - bend * (length / 2), slope + bend * (length / 2 + 2 * length)]
+    per_push = np.concatenate([inertial + turning * length, *at_ends])
     inverse = 1 / where(less(abs(per_push), 1e-12), 1e-12, per_push)
     steepest = (abs(slope) + abs(bend) * (length / 2)) / bounds.speed
     # Above the speed at which damping takes all the effort, the passes would swing to and fro.
@@ -137,7 +143,7 @@ def _interval(
         middle=(high + low) / 2 * inverse,
         room=(high - low) / 2 * abs(inverse),
         per_square=per_square * inverse,
-        per_speed=np.concatenate([drag, 0 * drag]) * inverse,
+        per_speed=np.concatenate([drag, 0 * drag, 0 * drag]) * inverse,
     )
 
 

@@ -245,7 +245,7 @@ class ControllerRunner:
             return goal
         began = self._policy.goal.stamp
         share = (state.stamp - began) / max(1, arrival - began)
-        return remaining_waypoints(self.controller.arm, goal, state.q, share)
+        return remaining_waypoints(self.controller.arm, goal, state.q, state.qd, share)
 
     def _apply(self, drop: Drop | None) -> None:
         if drop and drop.message:  # With no goal to lose, the controller holds already.
