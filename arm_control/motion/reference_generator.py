@@ -238,7 +238,7 @@ class ReferenceGenerator:
             self._line = None
             if not (streams.is_steering and t >= streams.last.t):
                 streams.forget()
-        (before, last), is_fresh = streams.last, self._taken_at is None
+        (before, last, _), is_fresh = streams.last, self._taken_at is None
         self._taken_at = t if self._taken_at is None else self._taken_at
         if is_repeat(goal, last) or (streams.is_steering and not is_fresh):
             return bool(restarts)
@@ -246,7 +246,7 @@ class ReferenceGenerator:
             share = (t - self._taken_at) / max(self._due - self._taken_at, 1e-9)
             goal = remaining_waypoints(self._arm, goal, *planner.now()[:2], share)
         planned = None if self._job else planner.spline.destination
-        order = streams.take(Taken(self._taken_at, goal), planned)
+        order = streams.take(Taken(self._taken_at, goal, is_late=bool(restarts)), planned)
         if streams.is_steering:
             self._job, planner.detour_until = None, -math.inf
         else:

@@ -37,6 +37,7 @@ class Taken(NamedTuple):
 
     t: float
     goal: Goal | None
+    is_late: bool = False  # It may have waited, as at a switch, so t says nothing of a period.
 
 
 def prepare_streams(arm: Arm) -> None:
@@ -81,7 +82,7 @@ class StreamFollower:
 
     def take(self, new: Taken, planned: Vector | None) -> Order:
         """Take up a goal. `planned` is where the last one leads, if that is known yet."""
-        planner, (t, goal), last = self._planner, new, self.last
+        planner, (t, goal, _), last = self._planner, new, self.last
         if isinstance(goal, TwistGoal):
             jog = self._jog or Jog(
                 self._arm, self._time_scaling, t, planner.now(), planner.task_rows
@@ -107,8 +108,11 @@ class StreamFollower:
         elif follows and planned is not None:
             if isinstance(goal, (PointGoal, PoseGoal)):
                 self._branch = Branch(self._arm, self._time_scaling, planned, planner.task_rows)
-            self._stream = self._begin(last.t, planned)
-            self._stream.add(t, self._joints(goal, planned))
+            if last.is_late:
+                self._stream = self._begin(t, self._joints(goal, planned))
+            else:
+                self._stream = self._begin(last.t, planned)
+                self._stream.add(t, self._joints(goal, planned))
         else:
             return goal
         self.is_steering = False
