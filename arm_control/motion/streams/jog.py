@@ -23,6 +23,7 @@ _FIRST_PATIENCE, _LEAST_PATIENCE = 0.2, 0.06  # s
 _SHARE_OF_BOUNDS = 0.5  # The tracker needs the rest, to keep up.
 _BANDWIDTH = 50.0  # rad/s
 _LEAD = 0.1  # s
+_NO_SPEED = 1e-12  # A filtered stick decays toward zero until the square of its speed is zero.
 _STEPS = 6  # of inverse kinematics
 # Reaches and rad that are made up for. Past these the tip has been pushed aside, and slides on.
 _FURTHEST_OFF, _MOST_TILT = 0.01, 0.2
@@ -56,7 +57,7 @@ class Jog(Tracking):
             self._clock = SampleClock(t)
         elif t > self._clock.last:
             self._clock.tick(t)
-        self._twist = twist * (self._task.weights > 0)
+        self._twist = twist * ((self._task.weights > 0) & (np.abs(twist) > _NO_SPEED))
 
     def is_over(self, t: float) -> bool:
         """Say whether the twist has gone unrenewed for two periods, and their jitter."""

@@ -81,3 +81,9 @@ def test_an_old_twist_never_sets_the_arm_off_again(event):
 def test_a_bad_twist_is_refused(twist):
     with pytest.raises(ArmControlError, match="twist"):
         TwistGoal(twist)
+
+
+@pytest.mark.parametrize("speed", [1e-160, 1e-200, 5e-324])
+def test_a_stick_whose_filter_has_all_but_decayed_holds_the_arm_still(speed):
+    path = planned(arm_named("panda"), READY["panda"], jog([speed, 0, 0, 0, 0, 0], 0.1), 0.1)
+    np.testing.assert_allclose(path.q - READY["panda"], 0, atol=1e-9)
