@@ -24,6 +24,7 @@ _SHARE_OF_BOUNDS = 0.5  # The tracker needs the rest, to keep up.
 _BANDWIDTH = 50.0  # rad/s
 _LEAD = 0.1  # s
 _NO_SPEED = 1e-12  # A filtered stick decays toward zero until the square of its speed is zero.
+_FULL_PULL = 0.1  # reaches per s
 _STEPS = 6  # of inverse kinematics
 # Reaches and rad that are made up for. Past these the tip has been pushed aside, and slides on.
 _FURTHEST_OFF, _MOST_TILT = 0.01, 0.2
@@ -98,7 +99,10 @@ class Jog(Tracking):
         size = math.hypot(*(self._task.weights * twist))
         lead = min(_LEAD, 0.05 / (size + 1e-12))
         target = _moved(self._pose, lead * twist)[None].repeat(_STEPS, axis=0)
-        speeds = (take_steps(self._arm, self._q, target, self._task).q[-1] - self._q) / lead
+        # The pull toward the posture fades with the twist, so that a released stick moves nothing.
+        posture = self._q + min(1.0, size / _FULL_PULL) * (self._task.posture - self._q)
+        steps = take_steps(self._arm, self._q, target, self._task._replace(posture=posture))
+        speeds = (steps.q[-1] - self._q) / lead
         room = np.maximum(np.where(speeds > 0, bounds.upper - self._q, self._q - bounds.lower), 0.0)
         top = np.minimum(bounds.speed, np.sqrt(_SHARE_OF_BOUNDS * bounds.acceleration * room))
         return speeds / max(1.0, (np.abs(speeds) / (top + 1e-9)).max())

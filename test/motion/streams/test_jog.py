@@ -87,3 +87,11 @@ def test_a_bad_twist_is_refused(twist):
 def test_a_stick_whose_filter_has_all_but_decayed_holds_the_arm_still(speed):
     path = planned(arm_named("panda"), READY["panda"], jog([speed, 0, 0, 0, 0, 0], 0.1), 0.1)
     np.testing.assert_allclose(path.q - READY["panda"], 0, atol=1e-9)
+
+
+def test_no_joint_moves_while_the_twist_is_zero():
+    arm, start = arm_named("panda"), READY["panda"]
+    goals = jog([0, 0, 0, 0, 0, 1.5], 1.0) + [(1 + t, goal) for t, goal in jog(np.zeros(6), 1.0)]
+    path = planned(arm, start, goals, 2.0)
+    assert np.abs(path.q[-1] - start).max() > 0.5
+    np.testing.assert_allclose(path.q[1700:] - path.q[-1], 0, atol=1e-4)
