@@ -7,6 +7,9 @@ others do its work. z pulls gently toward a posture, as far as that leaves the t
 that is come back to then has the joints that it had, and at the edge of the workspace the elbow
 stays a little bent to the side that it came from. λ grows with the error, which keeps the steps
 steady for a target out of reach, and short at a singularity.
+
+An arm of four or five joints cannot turn its tip every way while that stays in place, and the ways
+that it can change as it moves. Only the error along those counts, so position comes first.
 """
 
 from __future__ import annotations
@@ -38,6 +41,7 @@ _LONGEST_STEP = 0.2  # rad
 _LARGEST_ERROR = 0.3  # reaches; a target beyond is brought in
 _NEAR_LIMIT = 0.1  # rad
 _PULL = 0.03  # of the way to the posture, in each step
+_NO_SHIFT, _NO_TURN = 1e-12, 1e-4  # squares of reaches and of rad, for each rad of the joints
 
 
 class Task(NamedTuple):
@@ -62,7 +66,33 @@ def task_weights(arm: Arm, rows: list[int] | None, orientation: bool = True) -> 
     counts = np.eye(6)[axis_rows(arm.axes)].sum(axis=0)
     if rows is not None:
         counts *= np.eye(6)[rows].sum(axis=0)
+    elif lacks_turns(arm):
+        counts[3:] = 1.0
     return counts * np.repeat([1 / arm.reach, _PER_RADIAN * orientation], 3)
+
+
+def lacks_turns(arm: Arm) -> bool:
+    """Say whether an arm can move its tip every way, and turn it about only one axis or two."""
+    return arm.axes[:3] == ("x", "y", "z") and len(arm.axes) in (4, 5)
+
+
+@once_per_arm
+def turns_kernel(arm: Arm) -> Kernel:
+    """Return `_free_turns` as a kernel of q and the weights."""
+    return Kernel(functools.partial(_free_turns, arm), {"q": arm.dof, "weights": 6}).prepare()
+
+
+def _free_turns(arm: Arm, q: Vector, weights: Vector) -> Array:
+    """Return the projection on the turns that leave the tip in place, if all three axes count."""
+    jacobian = np.asarray(arm.kernels.jacobian(q)) * arm.joint_scale
+    shift, turn = jacobian[:3] / arm.reach, jacobian[3:]
+
+    def solved(matrix: Array, least: float, rows: Array) -> Array:
+        return np.array([solve_positive(matrix + np.eye(3) * least, row) for row in rows])
+
+    in_place = turn - solved(shift @ shift.T, _NO_SHIFT, turn @ shift.T) @ shift
+    spread, all_count = in_place @ in_place.T, less(0.0, weights[3] * weights[4] * weights[5])
+    return np.asarray(np.eye(3) + (solved(spread, _NO_TURN, spread) - np.eye(3)) * all_count)
 
 
 def take_steps(arm: Arm, q: Vector, targets: Array, task: Task) -> Steps:
@@ -88,11 +118,16 @@ def step_loop(arm: Arm) -> Loop:
 def _step(arm: Arm, q: Vector, target: Array, task: Task) -> tuple[Vector, Steps]:
     unit = arm.joint_scale
     error = pose_error(target, arm.kernels.pose(q)) * less(0.0, task.weights)
+    jacobian = np.asarray(arm.kernels.jacobian(q)) * unit
+    if lacks_turns(arm):
+        turns = _free_turns(arm, q, task.weights)
+        error = np.concatenate([error[:3], turns @ error[3:]])
+        jacobian = np.concatenate([jacobian[:3], turns @ jacobian[3:]])
     residual = clip(task.weights * error, -1e100, 1e100)
     size = sqrt(residual @ residual)
     shrink = _LARGEST_ERROR / maximum(size, _LARGEST_ERROR)
     residual, size = residual * shrink, size * shrink
-    jacobian = task.weights[:, None] * np.asarray(arm.kernels.jacobian(q)) * unit
+    jacobian = task.weights[:, None] * jacobian
     # Each joint adds to the curvature of the error, which λ must outweigh.
     damping = size**2 + 1e-9 + task.softness * (max(0.5, arm.dof / 30) * size + 1e-5)
     pull = task.softness * _PULL * clip((task.posture - q) / unit, -1.5, 1.5)

@@ -118,7 +118,8 @@ class LineGoal:
     """Bring the tip to a pose in a straight line, turning evenly about one axis as it goes.
 
     A moving arm stops first. The controller's `linear_speed_limit` and `angular_speed_limit` bound
-    the tip's speed. An arm with too few joints turns the tip only about the axes in `Arm.axes`.
+    the tip's speed. An arm with too few joints keeps to the line, and turns the tip as nearly as it
+    can.
 
     `Controller.set_goal` refuses a line that leaves the workspace, meets a joint's limit or would
     need a jump in the joints, and says where. Before the first step it can check only the line's
@@ -153,7 +154,7 @@ class TwistGoal:
 
     Send one at least 10 times a second. The arm brakes once two are missed, and at the latest
     0.25 s after the last. It goes slower than asked where a joint would pass its speed limit, and
-    slides along the edge of its workspace. Only the axes in `Arm.axes` count.
+    slides along the edge of its workspace. An arm with too few joints turns as nearly as it can.
 
     Args:
         twist: The velocity of the tip's origin in m/s, and then its angular velocity in rad/s, both

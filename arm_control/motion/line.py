@@ -12,7 +12,14 @@ from arm_control.errors import ArmControlError
 from arm_control.model import Arm, Limits
 from arm_control.model.geometry import rotation_vector, rotations_about
 from arm_control.model.inverse_kinematics import as_target
-from arm_control.motion.differential_ik import Task, approach, step_loop, take_steps, task_weights
+from arm_control.motion.differential_ik import (
+    Task,
+    approach,
+    lacks_turns,
+    step_loop,
+    take_steps,
+    task_weights,
+)
 from arm_control.motion.spline import Spline
 from arm_control.motion.time_scaling import TimeScaling
 from arm_control.motion.timing.bounds import Bounds
@@ -59,6 +66,8 @@ def prepare_lines(arm: Arm) -> None:
 def require_reachable(arm: Arm, pose: Array, limits: Limits, rows: list[int] | None) -> None:
     """Refuse a line whose end is out of reach, which is all that is known without its start."""
     counts = np.flatnonzero(_weights(arm, rows)).tolist()
+    if rows is None and lacks_turns(arm):  # The tip turns only as far as it can.
+        counts = counts[:3]
     found = finish(
         arm.kernels.inverse_kinematics.search(*as_target(pose, counts), arm.home, limits)
     )
@@ -74,7 +83,7 @@ def follow_line(
 ) -> Line:
     """Return how the joints take the tip from where `start` has it, straight to `pose`.
 
-    Of the orientation, only those axes count that the arm can control. With `rows`, no others do.
+    Of the orientation, only the turns count that the arm can make. With `rows`, no others do.
 
     Raises:
         ArmControlError: The tip cannot follow the line. The message says where, and why.

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from arm_control.arrays import Vector
 from arm_control.model import Arm
-from arm_control.motion.differential_ik import step_loop
+from arm_control.motion.differential_ik import lacks_turns, step_loop, turns_kernel
 from arm_control.motion.goals import Goal, PointGoal, PoseGoal, TrajectoryGoal, TwistGoal
 from arm_control.motion.planner import Planner, warn_out_of_reach
 from arm_control.motion.streams.estimator import filter_kernel
@@ -43,6 +43,8 @@ class Taken(NamedTuple):
 def prepare_streams(arm: Arm) -> None:
     """Compile all that a stream needs, so that none of it falls in a tick."""
     step_loop(arm)
+    if lacks_turns(arm):
+        turns_kernel(arm)
     filter_kernel(arm.dof)
     tracker_loop(arm.dof)
 

@@ -9,7 +9,13 @@ import numpy as np
 from arm_control.arrays import Array, Vector
 from arm_control.model import Arm
 from arm_control.model.geometry import rotations_about
-from arm_control.motion.differential_ik import Task, take_steps, task_weights
+from arm_control.motion.differential_ik import (
+    Task,
+    lacks_turns,
+    take_steps,
+    task_weights,
+    turns_kernel,
+)
 from arm_control.motion.spline import Reference, Spline
 from arm_control.motion.streams.estimator import SampleClock
 from arm_control.motion.streams.recognition import LONGEST_GAP
@@ -73,28 +79,35 @@ class Jog(Tracking):
             return None
         agility = self.agility(t, now.q)
         self._time, self._q = t, self._q + elapsed * self._qd
-        self._advance_pose()
-        change = self._wanted_speeds(agility.bounds) - self._qd
+        twist = self._feasible(self._twist)
+        self._advance_pose(twist)
+        change = self._wanted_speeds(twist, agility.bounds) - self._qd
         share = np.abs([change / agility.bounds.acceleration, agility.load @ change]).max()
         self._qd = self._qd + change / max(1.0, share / (_SHARE_OF_BOUNDS * _PERIOD))
         target = Target(Reference(self._q, self._qd, 0 * change), 0.0, LONGEST_GAP, now.q)
         return track(t, now, target, agility, _BANDWIDTH)
 
-    def _advance_pose(self) -> None:
+    def _feasible(self, motion: Vector) -> Vector:
+        """Return a twist or a small step, less the turn that the arm has no joint for."""
+        if not lacks_turns(self._arm):
+            return motion
+        turn = turns_kernel(self._arm)(self._q, self._task.weights) @ motion[3:]
+        return np.concatenate([motion[:3], turn])
+
+    def _advance_pose(self, twist: Vector) -> None:
         """Move the pose along the twist as far as the target has gone, and keep it near that."""
-        arm, weights, twist = self._arm, self._task.weights, self._twist
+        arm, weights = self._arm, self._task.weights
         pose, weighted = arm.pose(self._q), weights * twist
         if not weighted.any():
             self._pose = pose
             return
-        error = _between(pose, self._pose) * (weights > 0)
+        error = self._feasible(_between(pose, self._pose) * (weights > 0))
         across = error - twist * ((weights * error) @ weighted / (weighted @ weighted))
         for part, most in ((across[:3], _FURTHEST_OFF * arm.reach), (across[3:], _MOST_TILT)):
             part *= min(1.0, most / (math.hypot(*part) + 1e-12))
         self._pose = _moved(pose, across)
 
-    def _wanted_speeds(self, bounds: Bounds) -> Vector:
-        twist = self._twist
+    def _wanted_speeds(self, twist: Vector, bounds: Bounds) -> Vector:
         # A twist that no arm could follow looks no further ahead than one that it can.
         size = math.hypot(*(self._task.weights * twist))
         lead = min(_LEAD, 0.05 / (size + 1e-12))
