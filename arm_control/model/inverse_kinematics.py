@@ -26,6 +26,9 @@ _MOST_ROUNDS_AS_A_RULE, _NARROW_MISS = 20, 0.1 * RANKS_IN_A_MISS
 _NEAR = 0.8  # rad: a solution this close to the start is not worth bettering
 _PENALTIES_IN_A_STEP = 2
 _POSITION_FIRST = np.repeat([1.0, 1e-3], 3)
+# A miss may be on a branch that cannot reach the position. These rounds then look for another.
+_ROUNDS_FOR_POSITION, _IN_PLACE = slice(4, 7), 1e-4  # m
+_TURN_PER_TRAVEL = 0.01  # rad that a miss may be off by more, for each rad that it is nearer
 _POSE_AXES, _POINT_AXES = np.ones(6), np.repeat([1.0, 0.0], 3)
 _LAST_ROW, _THREE_HALVES = np.eye(4)[3], 1.5 * np.eye(3)
 _EXACT, _SURELY_RIGID = 1e-14, 2e-3  # of a pose's flaw
@@ -212,8 +215,15 @@ class InverseKinematics:
                 break
         if best.rank >= 1 and mask[3:].any():
             yield
-            problem = problem._replace(mask=mask * _POSITION_FIRST, start=best.q)
-            best = _row(self._attempt(problem, self._from_start), 0)
+            problem = problem._replace(mask=mask * _POSITION_FIRST)
+            best = _row(self._attempt(problem._replace(start=best.q), self._from_start), 0)
+            for guesses in self._rounds[_ROUNDS_FOR_POSITION]:
+                if best.position_error <= _IN_PLACE:
+                    break
+                yield
+                found = self._attempt(problem, guesses)
+                if (rival := _row(found, int(_misfit(found).argmin()))).position_error <= _IN_PLACE:
+                    best = rival
         return _solution(best)
 
     def solve_batch(
@@ -235,23 +245,33 @@ class InverseKinematics:
             found: Attempt = self._attempt(problem._replace(**chosen), guess)
             return found
 
+        def winners(rows: Array, guesses: Guess, cost: Any, **changes: Any) -> Attempt:
+            size = len(guesses.draws)
+            each = np.tile(np.arange(size), len(rows))
+            found = attempts(rows.repeat(size), Guess(*(part[each] for part in guesses)), **changes)
+            least = cost(found).reshape(-1, size).argmin(axis=1) + size * np.arange(len(rows))
+            return Attempt(*(part[least] for part in found))
+
+        def keep(rows: Array, found: Attempt, better: Any) -> None:
+            for kept, new in zip(best, found):
+                kept[rows[better]] = new[better]
+
         from_start = self._from_start._replace(spread=0.0)
         best: Attempt = self._attempt(problem, from_start)
         for done, guesses in enumerate(self._rounds):
             if not (rows := np.flatnonzero(~(_suffices(best, done) | _is_futile(best, done)))).size:
                 break
-            size = len(guesses.draws)
-            each = np.tile(np.arange(size), len(rows))
-            found = attempts(rows.repeat(size), Guess(*(part[each] for part in guesses)))
-            winners = found.rank.reshape(-1, size).argmin(axis=1) + size * np.arange(len(rows))
-            better = found.rank[winners] < best.rank[rows]
-            for kept, new in zip(best, found):
-                kept[rows[better]] = new[winners[better]]
+            found = winners(rows, guesses, lambda each: each.rank)
+            keep(rows, found, found.rank < best.rank[rows])
         if problem.mask[3:].any():
             rows = np.flatnonzero(best.rank >= 1)
             mask = problem.mask * _POSITION_FIRST
-            for kept, new in zip(best, attempts(rows, from_start, mask=mask, start=best.q[rows])):
-                kept[rows] = new
+            keep(rows, attempts(rows, from_start, mask=mask, start=best.q[rows]), slice(None))
+            for guesses in self._rounds[_ROUNDS_FOR_POSITION]:
+                if not (rows := rows[best.position_error[rows] > _IN_PLACE]).size:
+                    break
+                found = winners(rows, guesses, _misfit, mask=mask)
+                keep(rows, found, found.position_error <= _IN_PLACE)
         return best
 
 
@@ -274,6 +294,12 @@ def _least_penalised(
         if best.rank >= 1 or rival.travel + own < to_beat:
             best, extra = rival, own
     return best, extra
+
+
+def _misfit(found: Attempt) -> Array:
+    """Rank attempts that have the tip in place, by how far it is turned. Others come last."""
+    turned = found.orientation_error + _TURN_PER_TRAVEL * found.travel
+    return np.where(found.position_error <= _IN_PLACE, turned, np.inf)
 
 
 def _suffices(best: Attempt, rounds: int) -> Any:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.motions import moved, planned
 from support.urdf_text import joint, link, robot
 
@@ -53,6 +54,7 @@ def test_an_arm_that_faces_straight_ahead_tilts_its_tip_as_asked(dof, kind):
 
 
 @pytest.mark.parametrize("kind", ["line", "stream", "twist"])
+@pytest.mark.filterwarnings("ignore:The goal is out of reach")
 def test_a_turn_that_no_joint_can_make_leaves_the_tip_on_its_way(kind):
     arm, start, twist = desk_arm(4), START[:4], np.array([0.0, 0.1, 0.0, 0.0, 0.0, -0.5])
 
@@ -63,3 +65,14 @@ def test_a_turn_that_no_joint_can_make_leaves_the_tip_on_its_way(kind):
     most = 3e-3 if kind == "twist" else 1e-4
     np.testing.assert_allclose(arm.pose(end)[:3, 3], pose_at(0.6)[:3, 3], atol=most)
     assert end[1:].sum() == pytest.approx(start[1:].sum(), abs=2e-3)
+
+
+def test_a_pose_that_it_cannot_turn_to_still_gets_its_position_alone_and_in_a_batch():
+    arm = desk_arm(4)
+    limits = arm.limits._replace(lower=np.full(4, -1.5), upper=np.full(4, 1.5))
+    poses = arm.pose(np.random.default_rng(0).uniform(-1.5, 1.5, (60, 4)))
+    poses[:, :3, :3] = Rotation.random(60, random_state=0).as_matrix()
+    found = arm.inverse_kinematics(poses, limits=limits)
+    np.testing.assert_allclose(arm.pose(found.q)[:, :3, 3], poses[:, :3, 3], atol=1e-4)
+    alone = [arm.inverse_kinematics(pose, limits=limits).q for pose in poses]
+    np.testing.assert_array_equal(alone, found.q)
