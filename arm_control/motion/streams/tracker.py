@@ -34,6 +34,7 @@ _STEP = 0.005  # s
 # They outlast the wait for a stream's end, and a controller's horizon.
 _TIMES = _STEP * np.arange(80)
 _SHARE_TO_BRAKE, _SHARE_TO_EASE = 0.5, 0.7  # of the bounds on acceleration and on jerk
+_SPEED_TO_SPARE = 0.01  # of the bound
 _TIMES_THE_ALLOWANCE = 1.25  # of effort. A stream cannot brake ahead of time, as a move does.
 
 
@@ -51,6 +52,7 @@ class Agility(NamedTuple):
 
     bounds: Bounds  # for each joint, if it alone accelerates
     load: Array  # the share of each motor's allowance that each joint's acceleration takes
+    hardest_jerk: Vector  # what a move may have had, and may be needed to keep the bound on speed
 
 
 def track(t: float, start: Reference, target: Target, agility: Agility, bandwidth: float) -> Spline:
@@ -73,7 +75,7 @@ def agility_at(arm: Arm, q: Vector, bounds: Bounds, armature: Vector) -> Agility
         deceleration=acceleration,
         jerk=bounds.jerk / max(1.0, (sizes @ bounds.jerk / bounds.effort_rate).max()),
     )
-    return Agility(near, load)
+    return Agility(near, load, bounds.jerk)
 
 
 @functools.cache
@@ -81,7 +83,8 @@ def tracker_loop(dof: int) -> Loop:
     """Return the steps as a compiled loop."""
     state = record(Reference, dof)
     shapes = {"state": state, "time": (), "target": record(Target, (), state=state, rest=dof)}
-    shapes |= {"agility": record(Agility, (dof, dof), bounds=record(Bounds, dof)), "bandwidth": ()}
+    agility = record(Agility, dof, bounds=record(Bounds, dof), load=(dof, dof))
+    shapes |= {"agility": agility, "bandwidth": ()}
     return Loop(Kernel(_step, shapes), carried=1)
 
 
@@ -108,7 +111,11 @@ def _step(
     gain = 1 / (3 / bandwidth + largest(bounds.acceleration / bounds.jerk) / 2)
     jerk = _jerk_toward(wanted, state, agility, gain, bandwidth)
     least, most = (_jerk_at_most(sign, state, bounds, gain, bandwidth) for sign in (-1.0, 1.0))
-    return with_jerk(state, clip(clip(jerk, least, most), -bounds.jerk, bounds.jerk), _STEP)
+    # A move may have left an acceleration that the usual jerk would take back too late.
+    room = bounds.speed - where(less(0.0, state.qdd), state.qd, -state.qd)
+    needed = state.qdd**2 / (2 * maximum(room, _SPEED_TO_SPARE * bounds.speed))
+    hardest = clip(needed, bounds.jerk, agility.hardest_jerk)
+    return with_jerk(state, clip(clip(jerk, least, most), -hardest, hardest), _STEP)
 
 
 def _jerk_toward(

@@ -136,7 +136,7 @@ def _join(
 
 
 def _bounds_near(arm: Arm, q: Vector, time_scaling: TimeScaling) -> Bounds:
-    bounds, load = agility_at(arm, q, time_scaling.bounds, time_scaling.armature)
+    bounds, load, _ = agility_at(arm, q, time_scaling.bounds, time_scaling.armature)
     excess = (np.abs(load) @ bounds.acceleration).max() / _ALL_AT_ONCE
     acceleration = bounds.acceleration / max(excess, 1.0)
     return bounds._replace(acceleration=acceleration, deceleration=acceleration)

@@ -18,7 +18,9 @@ from arm_control import (
     TrajectoryGoal,
     make_controller,
 )
-from arm_control.motion import plan_motion
+from arm_control.motion import Reference, plan_motion
+from arm_control.motion.reference_generator import ReferenceGenerator
+from arm_control.motion.timing.bounds import Rates
 from arm_control.simulation import Plant, PlantParams
 
 START = READY["panda"]
@@ -219,3 +221,16 @@ def test_a_stream_that_begins_beyond_poses_too_heavy_to_hold_leads_around_them(r
     path = planned(arm, np.array([-1.2, 0.0]), goals, 6.0, limits)
     assert (abs(arm.gravity_torque(path.q)) <= limits.effort).all()
     np.testing.assert_allclose(path.q[-1], [1.26, 0.0], atol=2e-3)
+
+
+def test_a_stream_that_takes_over_from_a_move_keeps_the_speed_limit_under_an_effort_rate_limit():
+    arm, wrist = arm_named("panda"), np.eye(7)[6]
+    generator, state, speeds = ReferenceGenerator(arm, arm.limits), Reference.at_rest(START), []
+    generator.set_limits(arm.limits, Rates(effort=arm.limits.effort))
+    generator.set_goal(JointGoal(START - 2.5 * wrist))
+    for k in range(300):
+        if k >= 40 and k % 5 == 0:
+            generator.set_goal(JointGoal(START - (2.5 + 1e-4 * k) * wrist))
+        state = generator.update(0.002 * k, *state)
+        speeds.append(abs(state.qd[6]) / arm.limits.velocity[6])
+    assert 0.85 < max(speeds) < 0.92
