@@ -16,6 +16,7 @@ ACCELERATION = 10.0  # rad/s²
 SPEED_IF_UNSET = 3.0  # rad/s
 RISE_TIME = 0.06  # s, the least in which acceleration may go from zero to its limit
 UNLIMITED = 1e12  # Infinity times zero is not a number.
+TOKEN = 0.02  # of an effort limit, which a motion may take where gravity takes it all
 _SHARE_OF_SPEED = 0.9
 _SHARE_OF_EFFORT_RATE = 0.5
 _SHARE_OF_STATED = 0.98  # of a maker's acceleration or jerk, so that rounding cannot pass it
@@ -77,7 +78,7 @@ def allowance(weight: Vector, limit: Vector) -> Vector:
     That is 60% of what would be spare if the arm were a fifth heavier. Near the limit it is a
     share of what is spare in fact, and past it a token, because no duration would help.
     """
-    spare, token = limit - abs(weight), 0.02 * limit
+    spare, token = limit - abs(weight), TOKEN * limit
     least = where(less(0.0, spare), maximum(0.25 * spare, minimum(token, 0.7 * spare)), token)
     return maximum(0.6 * (limit - 1.2 * abs(weight)), least)
 

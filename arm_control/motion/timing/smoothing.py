@@ -16,7 +16,7 @@ from arm_control.arrays import Array, Vector
 from arm_control.errors import ArmControlError
 from arm_control.model import Arm
 from arm_control.motion.spline import TERMS, Reference, Spline
-from arm_control.motion.timing.bounds import Bounds, effort_rates, load_kernel
+from arm_control.motion.timing.bounds import TOKEN, Bounds, Load, effort_rates, load_kernel
 from arm_control.motion.timing.path_speed import Path, quickest_speeds
 from arm_control.stepwise import Stepwise
 
@@ -163,6 +163,13 @@ def _at_knots(points: Array, step: float) -> Reference:
     return Reference(here + bend / 6, (after - before) / (2 * step), bend / step**2)
 
 
+def _usage(load: Load, limit: Vector) -> float:
+    """Where gravity passes a limit, the allowance is nil for an instant. No pace would fit that."""
+    weight = np.abs(load.weight)
+    allowed = np.maximum(load.allowance, TOKEN * limit * (weight >= limit).any(axis=0))
+    return float(((np.abs(load.effort) - weight) / allowed).max())
+
+
 def _excess(
     arm: Arm, points: Array, step: float, bounds: Bounds, armature: Vector
 ) -> Stepwise[float]:
@@ -178,7 +185,8 @@ def _excess(
         excess = max(
             excess,
             (np.abs(chunk[1:] - chunk[:-1]) / bounds.speed).max() / step,
-            max((np.abs(state.qdd) / allowed).max(), load.usage.max() / _TOLERANCE) ** 0.5,
+            max((np.abs(state.qdd) / allowed).max(), _usage(load, bounds.effort) / _TOLERANCE)
+            ** 0.5,
             np.abs(effort_rates(step * np.arange(len(state.q)), load.effort, bounds)).max() ** 0.5,
         )
     return float(excess)

@@ -12,7 +12,7 @@ from support.reference import Reference as Pinocchio
 from support.robots import TIPS, random_positions, robot_path
 from support.urdf_text import light_arm
 
-from arm_control import Arm, JointGoal
+from arm_control import Arm, ArmControlWarning, JointGoal
 from arm_control.motion import Reference, plan_motion
 
 PEERS = SimpleNamespace(
@@ -93,6 +93,18 @@ def test_a_dip_in_the_speed_that_effort_allows_does_not_double_the_rise_time():
     assert_within_bounds(each_ms(spline), limits)
     least = PEERS.toppra_duration(arm, limits, np.array([start, end]))
     assert 0 < spline.end - least < 1.6 * PEERS.RISE_TIME
+
+
+def test_a_move_out_of_a_pose_that_is_too_heavy_does_not_crawl():
+    arm, rest = arm_named("ur5"), np.zeros(6)
+    upright, durations = np.array([0, -1.3, 0, 0, 0, 0]), []
+    for share in np.linspace(0.6, 0.98, 8):
+        effort = arm.limits.effort.copy()
+        effort[1] = share * abs(arm.gravity_torque(rest)[1])
+        with pytest.warns(ArmControlWarning, match="Gravity takes"):
+            limits = arm.limits._replace(effort=effort)
+            durations.append(plan_motion(arm, limits, rest, rest, rest, JointGoal(upright)).end)
+    assert max(durations) < 1.5 * min(durations)
 
 
 def test_from_rest_the_joints_go_in_a_straight_line_and_they_stop_on_it():

@@ -142,7 +142,7 @@ def test_a_switch_keeps_the_drives_and_the_count_of_turns(cell):
 
 def test_a_goal_past_a_soft_limit_is_reported_where_it_ends(cell):
     end = [SOFT_LIMIT, cell.plant.q[1]]
-    goal = cell.head_for([1.3, cell.q()[1]])
+    goal = cell.head_for([1.3, math.remainder(end[1], math.tau)])
     assert from_xyz("", goal.pose.position) == pytest.approx(cell.arm.pose(end)[:3, 3], abs=1e-3)
     cell.report("supervisor", lambda report: "soft limit of 1, short of 1.3" in report["goal"])
     cell.settle_at(end)
