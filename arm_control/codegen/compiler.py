@@ -89,7 +89,8 @@ class Compiler:
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def _compile(self, source: str, flags: list[str], output: Path) -> None:
-        command = [*self._command, *self._flags, *flags, "-x", "c", "-", "-o", str(output), "-lm"]
+        command = [*self._command, *self._flags, *flags, "-pipe", "-x", "c", "-"]
+        command += ["-o", str(output), "-lm"]
         try:
             done = subprocess.run(
                 command, input=source.encode(), capture_output=True, timeout=_LONGEST_COMPILE_S
