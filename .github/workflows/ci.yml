@@ -42,7 +42,7 @@ jobs:
       DEBIAN_FRONTEND: noninteractive
       ROS_AUTOMATIC_DISCOVERY_RANGE: LOCALHOST
       # What only pip has is left out. test/support/skips.py explains each name.
-      ARM_CONTROL_TEST_MAY_SKIP: example_robots makers_robots mujoco namespaces optuna ssik viewer
+      ARM_CONTROL_TEST_MAY_SKIP: example_robots makers_robots motion_peers mujoco namespaces optuna ssik viewer
     steps:
       - uses: actions/checkout@v5
         with:

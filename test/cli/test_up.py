@@ -72,7 +72,9 @@ def test_a_click_is_reached_with_a_state_topic_and_frames_of_the_users_choice(tm
         graph.wait_for(lambda: "three_link is up" in graph.log("up"), "the graph to come up")
         assert graph.node.count_publishers("/left/joint_states") == 0
         assert graph.node.count_subscribers("/left/joint_states") == 0
-        assert graph.call(GetJacobian, "get_jacobian", tip_link="left/tip").success
+        graph.wait_for(  # It needs a state, and may not have found their publisher yet.
+            lambda: graph.call(GetJacobian, "get_jacobian", tip_link="left/tip").success
+        )
 
         arm, states = Arm.from_urdf("three_link"), graph.record(JointState, "franka/joint_states")
         click = Point(x=0.3, y=-0.005, z=2.0)  # RViz misses the plane by as much.

@@ -18,6 +18,7 @@ EXPECTED = {
     "namespaces": r"(A private mount|Network namespaces with veth and nftables) cannot be made",
     # The rest are for installs that leave out an extra on purpose.
     "example_robots": r".*needs the package example-robot-data",
+    "motion_peers": r"could not import '(ruckig|toppra)'",
     "mujoco": r"could not import 'mujoco'",
     "optuna": r"could not import 'optuna'",
     "pinocchio": r"could not import 'pinocchio'",
