@@ -25,7 +25,7 @@ def test_the_readmes_ratios_are_those_of_the_page_on_speed(width, column):
     table = readme.split("## Speed")[1].split("\n#")[0]
     rows = [[cell.strip() for cell in row.split("|")] for row in re.findall(r"\n\| .*", table)]
     assert rows[0][column] == f"with {width}"
-    claimed = {(row[1], row[2]): row[column] for row in rows[1:] if row[column] != "not measured"}
+    claimed = {(row[1], row[2]): row[column] for row in rows[1:]}
     assert claimed
     for key, ratio in claimed.items():
         assert float(ratio) == pytest.approx(measured[key], rel=0.02), key
