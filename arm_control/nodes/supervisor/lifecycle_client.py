@@ -18,7 +18,9 @@ from arm_control.nodes.common.base import steady_timer
 
 _POLL_S = 0.01
 _ANSWER_S = 1.0
+_ASK_AGAIN_S = 0.25
 TRANSITION_S = 5.0  # Fast DDS may take 3 s to send a lost request again.
+_LEADS_TO = {Transition.TRANSITION_CONFIGURE: "inactive", Transition.TRANSITION_ACTIVATE: "active"}
 
 
 class Poller:
@@ -82,14 +84,22 @@ class LifecycleClient:
         return str(response.current_state.label) if response else "unavailable"
 
     async def change(self, transition: int) -> bool:
-        """Return whether the node made a `Transition`. With no answer, raise `ArmControlError`."""
-        request = ChangeState.Request(transition=Transition(id=transition))
-        response = await self._call(self._change, request, TRANSITION_S)
-        if response is None:
-            raise ArmControlError(
-                f"{self.name} does not answer: it is still compiling, frozen or gone."
-            )
-        return bool(response.success)
+        """Return whether the node made a `Transition`. With no answer, raise `ArmControlError`.
+
+        A busy machine can lose the answer for seconds, so the node is also asked for its state.
+        """
+        future = self._change.call_async(ChangeState.Request(transition=Transition(id=transition)))
+        deadline = time.monotonic() + TRANSITION_S
+        while not await self._poller.until(future.done, _ASK_AGAIN_S):
+            has_made_it = await self.state() == _LEADS_TO[transition]
+            if not future.done() and (has_made_it or time.monotonic() > deadline):
+                self._change.remove_pending_request(future)
+                if has_made_it:
+                    return True
+                raise ArmControlError(
+                    f"{self.name} does not answer: it is still compiling, frozen or gone."
+                )
+        return bool(future.result().success)
 
     def deactivate(self) -> None:
         """Ask for deactivation without waiting: the node may be past answering."""
