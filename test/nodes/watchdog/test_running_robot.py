@@ -122,7 +122,9 @@ def test_up_drives_it_through_frozen_nodes_and_leaves_it_at_rest(arm, tmp_path):
         os.kill(nodes["watchdog"], signal.SIGCONT)
         graph.wait_for(lambda: np.abs(plant.q - frozen_at).max() > 0.15, "the move to go on")
         graph.wait_for(lambda: "control starts afresh" in graph.log("up"), "the dismissal")
-        assert "Another controller has taken the arm" in graph.log("up")
+        graph.wait_for(
+            lambda: "Another controller has taken the arm" in graph.log("up"), "the loss"
+        )
 
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does, with the arm on the move
         assert process.wait(PATIENCE_S) == 0
