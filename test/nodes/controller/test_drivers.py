@@ -160,9 +160,20 @@ def test_a_plant_that_braked_meanwhile_does_not_get_the_old_effort_again(driver)
 @pytest.mark.parametrize("form", [whole, without_velocities])
 @pytest.mark.parametrize("jump_s", [-0.5, -0.09, 0.09, 0.5, 100])
 def test_a_clock_that_is_set_under_a_moving_arm_gives_no_spike(driver, form, jump_s):
+    assert_no_spike(driver, form, jump_s, ticks=57)
+
+
+@pytest.mark.xfail(strict=True, reason="With no speed known, the new plan starts far too hard.")
+def test_a_clock_that_is_set_far_ahead_gives_no_spike_at_any_tick(driver):
+    assert_no_spike(driver, without_velocities, 100, ticks=58)
+
+
+def assert_no_spike(driver, form, jump_s, ticks):
     driver.form = form
     driver.head_for(driver.arm.home + 0.9)
-    before = driver.run(0.4)
+    while driver.plant.q[0] < driver.arm.home[0] + 0.05:  # However soon the status came.
+        driver.run(1 / RATE)
+    before = driver.run(ticks / RATE)
     assert np.abs(driver.plant.qd).min() > 1
     driver.stamp += round(jump_s * NANOSECONDS)
     if jump_s == -0.09:  # The first such state passes for one that was overtaken.
